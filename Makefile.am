@@ -1,0 +1,32 @@
+# One non-recursive build. Each directory lists its own files in local.mk.
+ACLOCAL_AMFLAGS = -I m4
+AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE $(XXHASH_CFLAGS) $(ZLIB_CFLAGS) $(FUSE_CFLAGS) \
+	$(BLKID_CFLAGS) $(NCURSES_CFLAGS) $(CHECK_CFLAGS)
+AM_CFLAGS = -std=c17 -pthread $(WARNING_CFLAGS)
+
+bin_PROGRAMS =
+check_PROGRAMS =
+check_LTLIBRARIES =
+EXTRA_PROGRAMS =
+lib_LTLIBRARIES =
+TESTS =
+CLEANFILES =
+EXTRA_DIST = autogen.sh
+
+# libstore holds base/, index/, gc/ and kv/. libfs holds fs/ without the FUSE glue.
+noinst_LTLIBRARIES = libstore.la libfs.la
+libstore_la_SOURCES =
+libstore_la_LIBADD = $(XXHASH_LIBS) $(ZLIB_LIBS) -lm
+libfs_la_SOURCES =
+
+include base/local.mk
+include index/local.mk
+include gc/local.mk
+include kv/local.mk
+include lib/local.mk
+include fs/local.mk
+include fs/fuse/local.mk
+include tools/local.mk
+include mount_helpers/local.mk
+include docs/local.mk
+include tests/local.mk

@@ -1,0 +1,1 @@
+libstore_la_SOURCES += base/bytes.h base/clock.h base/error.c base/error.h base/hash.c base/hash.h

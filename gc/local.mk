@@ -1,0 +1,1 @@
+libstore_la_SOURCES += gc/policy.h

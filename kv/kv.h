@@ -1,0 +1,180 @@
+/* The key-value store: a log of checksummed records, found through an index in RAM.
+ *
+ * Every function may be called from any thread, except that kv_close() must be the only call
+ * under way. Each returns 0 or a negative errno. Damaged bytes give -EIO for the keys they held.
+ * After a failed device write or flush the store stays readable, writes give -EROFS, and
+ * kv_sync() gives -EIO for good. */
+#ifndef KV_KV_H
+#define KV_KV_H
+
+#include "base/error.h"
+#include "gc/policy.h"
+#include "kv/device.h"
+
+enum {
+    KV_FORMAT_VERSION = 1,
+    KV_MAX_KEY_SIZE = 511,
+    KV_MAX_VALUE_SIZE = 128 * 1024, /* with large segments; kv_limits has this store's limit */
+    KV_LABEL_SIZE = 64,             /* with the terminator */
+    KV_UUID_SIZE = 16,
+    KV_DEFAULT_SPARE_PERCENT = 10,
+    KV_MAX_SPARE_PERCENT = 90,
+};
+
+#define KV_MIN_STORE_SIZE (16 * MIB) /* unless the segment size is given */
+#define KV_MAX_STORE_SIZE (16 * TIB)
+#define KV_DEFAULT_CACHE_SIZE (64 * MIB)
+
+struct kv;
+
+/* Whose keys a store holds. Each user checks it, so that none can damage another's. */
+enum kv_contents {
+    KV_CONTENTS_FILESYSTEM = 1,
+    KV_CONTENTS_PAIRS = 2,
+};
+
+struct kv_format_options {
+    enum kv_contents contents;
+    uint64_t size;       /* 0: the whole device */
+    uint32_t block_size; /* values this large are sure to fit; kept for the layer above */
+    uint32_t spare_percent;
+    const char *label; /* may be NULL */
+    /* For experiments and tests; 0 chooses well. */
+    uint32_t segment_size;     /* a power of two, from 16 KiB and 16 blocks up to 8 MiB */
+    uint32_t index_value_bits; /* more leaves shorter fingerprints, so the index chains sooner */
+    uint64_t seed;             /* of the UUID and the salts */
+};
+
+/* What the superblock says. */
+struct kv_identity {
+    enum kv_contents contents;
+    uint32_t format_version;
+    uint64_t size;
+    uint32_t segment_size;
+    uint32_t block_size;
+    uint32_t spare_percent;
+    uint8_t uuid[KV_UUID_SIZE];
+    char label[KV_LABEL_SIZE];
+    bool closed_cleanly;
+    bool damage_seen; /* bad bytes were met, and no repair has run since */
+};
+
+enum kv_compression {
+    KV_COMPRESS_NONE,
+    KV_COMPRESS_ALL,
+    KV_COMPRESS_COLD, /* only what the cleaner moves to its cold heads */
+};
+
+/* All zeros are the defaults. */
+struct kv_options {
+    bool read_only; /* never writes, even to recover */
+    bool discard;
+    enum gc_kind gc;
+    enum kv_compression compression;
+    uint32_t commit_interval_ms; /* 0: five seconds */
+    uint64_t cache_size;         /* 0: KV_DEFAULT_CACHE_SIZE */
+    struct logger *logger;       /* may be NULL; must outlive the store */
+};
+
+/* Fixed while the store is open. */
+struct kv_limits {
+    size_t value_size;
+    size_t batch_ops;
+    size_t batch_bytes; /* keys and values together */
+};
+
+/* Checks @options for a device of @device_size bytes, touching nothing. */
+int kv_format_check(const struct kv_format_options *options, uint64_t device_size,
+                    struct error *error);
+/* Makes an empty store, durably. */
+int kv_format(struct device *device, const struct kv_format_options *options, struct error *error);
+
+/* Reads the superblock alone. Returns -EMEDIUMTYPE if the device holds no store, -EPROTO if a
+ * newer version made it, and -EBADMSG if it is truncated or both superblocks are damaged. */
+int kv_identify(struct device *device, struct kv_identity *identity, struct error *error);
+
+/* Recovers the store, writing nothing. Fails like kv_identify(), or with -EUCLEAN if the
+ * checkpoint or the journal is damaged beyond its twin. @device must outlive the store.
+ *
+ * No thread is started: commits, cleaning and checkpoints run inside the calls that need them, in
+ * an order that those calls alone decide. */
+int kv_open(struct device *device, const struct kv_options *options, struct kv **out,
+            struct error *error);
+/* Moves that work to background threads, and starts the commit timer. */
+int kv_start_threads(struct kv *kv);
+/* Syncs and frees the store. It is freed even if the result is an error. */
+int kv_close(struct kv *kv);
+/* Frees the store and writes nothing more, as if the process had been killed. */
+void kv_abandon(struct kv *kv);
+
+void kv_get_identity(struct kv *kv, struct kv_identity *identity);
+const struct kv_limits *kv_get_limits(const struct kv *kv);
+
+/* Copies at most @capacity bytes of @key's value and stores its whole size in @size.
+ * Returns -ENOENT if there is no such key. */
+int kv_get(struct kv *kv, struct slice key, uint8_t *buffer, size_t capacity, size_t *size);
+
+struct kv_read {
+    struct slice key;
+    uint8_t *buffer;
+    size_t capacity;
+    size_t size; /* out */
+    int result;  /* out: what kv_get() would return */
+};
+
+/* kv_get() for each. Neighbours in @reads that are neighbours in the log cost one device read. */
+void kv_get_many(struct kv *kv, struct kv_read *reads, size_t count);
+
+enum kv_op_kind {
+    KV_PUT_DATA,
+    KV_PUT_METADATA, /* counted and placed apart from data */
+    KV_DELETE,       /* of a missing key, does nothing */
+};
+
+struct kv_op {
+    enum kv_op_kind kind;
+    struct slice key; /* 1 to KV_MAX_KEY_SIZE bytes */
+    struct slice value;
+    /* The caller knows that the key was in the store before this batch, which saves a read.
+     * Claiming it falsely can cost another key its place. */
+    bool exists;
+};
+
+struct kv_batch {
+    const struct kv_op *ops;
+    size_t count;
+    uint64_t app_bytes; /* what the application wrote, as write amplification counts it */
+    bool use_reserve;   /* a step towards freeing space: it may grow a full store a little */
+    bool no_wait;       /* return -EAGAIN if the write buffer is full */
+};
+
+/* Applies all of @batch or none of it; of two ops on one key, the later wins. After a crash the
+ * store holds a prefix of the batches. A batch that does not grow the store always has room.
+ * Returns -ENOSPC, -EROFS, -EIO, -EINVAL for a bad key or value size, or -E2BIG past kv_limits. */
+int kv_write(struct kv *kv, const struct kv_batch *batch);
+
+/* Makes every earlier batch durable. Callers that arrive together share one write and flush. */
+int kv_sync(struct kv *kv);
+/* Hands every earlier batch to the device without a flush: safe from a kill, not a power cut. */
+int kv_commit(struct kv *kv);
+
+struct kv_space {
+    uint64_t capacity;
+    uint64_t used; /* the sum of kv_cost() over all keys; use_reserve can take it past capacity */
+};
+
+void kv_get_space(struct kv *kv, struct kv_space *space);
+/* What one uncompressed pair takes from the capacity, with its share of the checkpoints. */
+uint64_t kv_cost(size_t key_size, size_t value_size);
+
+/* Embed it to give @visit more state. */
+struct kv_visitor {
+    /* May read the store but not write to it. A result other than 0 ends the scan. */
+    int (*visit)(struct kv_visitor *visitor, struct slice key, struct slice value);
+};
+
+/* Visits each readable pair once, in no order, while writers wait. Returns the visitor's result,
+ * or else -EIO, after visiting all the rest, if some keys are damaged. */
+int kv_scan(struct kv *kv, struct kv_visitor *visitor);
+
+#endif

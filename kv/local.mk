@@ -1,0 +1,1 @@
+libstore_la_SOURCES += kv/kv.h kv/device.h kv/admin.h kv/stats.h

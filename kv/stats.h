@@ -1,0 +1,99 @@
+/* What the store has done, and how it lies on the device. Fields have fixed widths, so that they
+ * can be passed between processes as they are. */
+#ifndef KV_STATS_H
+#define KV_STATS_H
+
+#include "index/index.h"
+#include "kv/kv.h"
+
+/* Counters are stored on disk in this order: add new ones at the end. */
+enum kv_counter {
+    /* The causes. Each byte written to the device is counted under exactly one. */
+    KV_WRITTEN_DATA,
+    KV_WRITTEN_METADATA,   /* with the commit records of users' writes */
+    KV_WRITTEN_CLEANER,    /* with the commit records of its moves */
+    KV_WRITTEN_CHECKPOINT, /* with the superblocks */
+    KV_WRITTEN_PADDING,
+
+    KV_APP_BYTES_WRITTEN,
+    KV_APP_BYTES_READ,
+    KV_APP_SYNCS,
+    KV_DEVICE_BYTES_READ,
+    KV_DEVICE_READS,
+    KV_DEVICE_FLUSHES,
+    KV_COMMITS,
+    KV_CHECKPOINTS,
+    KV_SEGMENTS_CLEANED,   /* those that had live records to move */
+    KV_COMPRESSION_INPUT,  /* value bytes offered to the compressor */
+    KV_COMPRESSION_OUTPUT, /* what was stored for them, compressed or not */
+    KV_COUNTER_COUNT,
+    KV_CAUSE_COUNT = KV_WRITTEN_PADDING + 1,
+};
+
+struct kv_counters {
+    uint64_t of[KV_COUNTER_COUNT];
+};
+
+static inline uint64_t kv_device_bytes_written(const struct kv_counters *counters)
+{
+    uint64_t sum = 0;
+    for (unsigned cause = 0; cause < KV_CAUSE_COUNT; cause++)
+        sum += counters->of[cause];
+    return sum;
+}
+
+struct kv_stats {
+    struct kv_counters total; /* since the store was made */
+    struct kv_counters since_open;
+    struct index_stats index;
+    uint64_t lookups;         /* of the index by gets and writes, since open */
+    uint64_t false_positives; /* records read in vain for them */
+    struct kv_space space;
+    uint64_t live_bytes;   /* in records on the device */
+    uint64_t lost_keys;    /* whose records the cleaner found damaged; they read as -EIO */
+    uint64_t damage_count; /* times that bad bytes were met since open */
+    uint32_t segment_size;
+    uint32_t segment_count;
+    uint32_t free_segments;
+    uint32_t sector_size;
+    uint8_t gc;          /* enum gc_kind */
+    uint8_t compression; /* enum kv_compression */
+    uint8_t read_only;
+    uint8_t failed; /* a device write or flush has failed */
+};
+
+void kv_get_stats(struct kv *kv, struct kv_stats *stats);
+
+/* For KV_APP_BYTES_READ and KV_APP_SYNCS, which only the layer above can count. */
+void kv_count(struct kv *kv, enum kv_counter counter, uint64_t amount);
+
+enum kv_segment_use {
+    KV_SEGMENT_FREE,
+    KV_SEGMENT_OPEN,
+    KV_SEGMENT_FULL,
+    KV_SEGMENT_JOURNAL,  /* commits since the checkpoint, with the records of the small ones */
+    KV_SEGMENT_RESERVED, /* the superblocks or a checkpoint */
+};
+
+struct kv_segment_info {
+    uint8_t use;          /* enum kv_segment_use */
+    uint8_t temperature;  /* 0, the coldest, to 100 */
+    uint8_t live_percent; /* of the segment's size */
+    uint8_t head;         /* GC_HEAD_UNSORTED for what small commits wrote */
+};
+
+/* Describes up to @count segments, starting at @first, and returns how many it described. */
+size_t kv_get_segments(struct kv *kv, uint32_t first, struct kv_segment_info *infos, size_t count);
+
+struct kv_location {
+    uint64_t address;     /* of the record on the device; 0 while it is in the write buffer */
+    uint32_t record_size; /* with its header and key */
+    uint32_t segment;
+    struct kv_segment_info info;
+    uint8_t compressed;
+};
+
+/* Where @key lies now. Fails like kv_get(). */
+int kv_locate(struct kv *kv, struct slice key, struct kv_location *location);
+
+#endif
