@@ -1,0 +1,40 @@
+/* Checking and repairing a filesystem: what fsck and scrub do. */
+#ifndef FS_CHECK_H
+#define FS_CHECK_H
+
+#include "fs/fs.h"
+
+/* Embed it to give the functions more state. Any of them may be NULL. Texts and paths hold names
+ * as they are: escape them before they reach a terminal. */
+struct fs_observer {
+    /* One inconsistency, in one line. */
+    void (*problem)(struct fs_observer *observer, const char *text);
+    /* A file or directory that lost data. One without a path is called "inode N". */
+    void (*damaged)(struct fs_observer *observer, const char *path);
+    /* @done rises to @total in each @phase. Returning false cancels the work with -ECANCELED. */
+    bool (*progress)(struct fs_observer *observer, const char *phase, uint64_t done,
+                     uint64_t total);
+};
+
+struct fs_check_result {
+    uint64_t problems;      /* found; 0 means clean. Orphans that a crash left are no problem. */
+    uint64_t unrepaired;    /* of those, how many remain */
+    uint64_t damaged_files; /* that lost data */
+    uint64_t inodes;
+    uint64_t directories;
+    uint64_t blocks;
+};
+
+/* Verifies every record, and then that the keys make a filesystem: link counts, reachability, sets
+ * against blocks, listings against names, and counts. Writes only if @repair is set and something
+ * is wrong. Nothing else may write to @kv meanwhile; to repair, no struct fs may be open on it.
+ * Finding problems is no failure. @observer may be NULL. */
+int fs_check(struct kv *kv, bool repair, struct fs_observer *observer,
+             struct fs_check_result *result, struct error *error);
+
+/* Reads everything that can be reached from the root of a filesystem in use, and tells @observer
+ * of each file that gives -EIO. Changes nothing, not even access times. The total given to
+ * @progress is the number of inodes at the start. */
+int fs_find_damaged(struct fs *fs, struct fs_observer *observer, uint64_t *damaged_files);
+
+#endif

@@ -1,0 +1,206 @@
+/* Files as keys in the store. The calls are shaped like FUSE's low-level API but need no mount.
+ *
+ * Every function may be called from any thread, except that fs_close() must be the only call under
+ * way. Each returns 0 or a negative errno, and changes all that it should or nothing.
+ *
+ * Permissions are the kernel's to check, and so is moving a directory into itself.
+ *
+ * Each call that fills an @entry gives the caller one reference to entry->st_ino, to be returned
+ * through fs_forget(). An inode without names lives until its last reference goes. An inode needs
+ * no reference to be used, but is faster with one. Numbers are never reused, so every generation
+ * is 0; the number of an inode that is gone gives -ESTALE. */
+#ifndef FS_FS_H
+#define FS_FS_H
+
+#include "kv/kv.h"
+
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+enum {
+    FS_ROOT_INO = 1,
+    FS_DEFAULT_BLOCK_SIZE = 4096,
+    FS_MIN_BLOCK_SIZE = 4096,
+    FS_MAX_BLOCK_SIZE = 128 * 1024,
+    FS_MAX_NAME_SIZE = 255, /* of files and of xattrs, without the terminator */
+    FS_MAX_SYMLINK_SIZE = 4095,
+    FS_MAX_XATTR_SIZE = 64 * 1024, /* with large segments; fs_limits has this store's limit */
+};
+
+#define FS_MAX_FILE_SIZE ((uint64_t)INT64_MAX)
+#define FS_MAX_LINKS ((uint32_t)INT32_MAX)
+/* Seconds from 1901 to 2446. Times outside are clamped. */
+#define FS_MIN_TIME ((int64_t)INT32_MIN)
+#define FS_MAX_TIME (FS_MIN_TIME + ((int64_t)1 << 34) - 1)
+
+struct fs;
+
+/* Who asks. Embed it to give @in_group more state. */
+struct fs_caller {
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t umask; /* applied to new modes, unless the directory has a default ACL */
+    /* Whether @gid is a supplementary group. Asked only when a setgid bit is at stake, with locks
+     * held. NULL: there are none. */
+    bool (*in_group)(const struct fs_caller *caller, uint32_t gid);
+};
+
+enum fs_atime {
+    FS_RELATIME,
+    FS_NOATIME,
+    FS_STRICTATIME,
+};
+
+/* All zeros are the defaults. */
+struct fs_options {
+    bool read_only; /* must be set if the store is read-only */
+    enum fs_atime atime;
+    struct logger *logger; /* may be NULL; must outlive the filesystem */
+};
+
+/* Fixed while the filesystem is open. */
+struct fs_limits {
+    uint32_t block_size;
+    size_t write_size; /* the largest write, at any offset, that is sure to be one batch */
+    size_t xattr_size; /* of one value, and of one inode's list of names */
+};
+
+/* Checks @options for a device of @device_size bytes, touching nothing. Here and in fs_format(),
+ * options->contents is ignored and a block_size of 0 is the default. */
+int fs_format_check(const struct kv_format_options *options, uint64_t device_size,
+                    struct error *error);
+/* Makes a store that holds an empty root directory of mode 0755, durably. */
+int fs_format(struct device *device, const struct kv_format_options *options, uint32_t root_uid,
+              uint32_t root_gid, struct error *error);
+
+/* @kv stays the caller's, and must outlive the filesystem. Unless read-only, this finishes the
+ * deletions that a crash or an unmount left. Returns -EMEDIUMTYPE if the store holds something
+ * else, and -EUCLEAN if it needs fsck. */
+int fs_open(struct kv *kv, const struct fs_options *options, struct fs **out, struct error *error);
+/* Drops all references, deletes the inodes that only they kept alive, and frees @fs even if the
+ * result is an error. Closing the store afterwards makes it all durable. */
+int fs_close(struct fs *fs);
+/* Frees @fs and writes nothing, as if the process had been killed. */
+void fs_abandon(struct fs *fs);
+
+/* Switches the store too, with kv_set_read_only(). Changes give -EROFS while read-only. */
+int fs_set_read_only(struct fs *fs, bool read_only);
+void fs_set_atime(struct fs *fs, enum fs_atime atime);
+const struct fs_limits *fs_get_limits(const struct fs *fs);
+/* The free blocks it reports can really be written. */
+int fs_statfs(struct fs *fs, struct statvfs *out);
+/* fsync of any file or directory: makes every earlier change durable. */
+int fs_sync(struct fs *fs);
+
+/* Names */
+
+/* "." works on any inode and ".." on any directory, as NFS needs. */
+int fs_lookup(struct fs *fs, uint64_t dir, const char *name, struct stat *entry);
+/* Returns @count references. May delete the inode, and so may take long. */
+void fs_forget(struct fs *fs, uint64_t ino, uint64_t count);
+
+/* Makes a regular file, a device, a FIFO or a socket, by the type in @mode. */
+int fs_mknod(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+             uint32_t mode, uint64_t rdev, struct stat *entry);
+int fs_mkdir(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+             uint32_t mode, struct stat *entry);
+int fs_symlink(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+               const char *target, struct stat *entry);
+int fs_link(struct fs *fs, uint64_t ino, uint64_t dir, const char *name, struct stat *entry);
+int fs_unlink(struct fs *fs, uint64_t dir, const char *name);
+int fs_rmdir(struct fs *fs, uint64_t dir, const char *name);
+/* @flags is 0, RENAME_NOREPLACE or RENAME_EXCHANGE; others give -EINVAL. */
+int fs_rename(struct fs *fs, uint64_t old_dir, const char *old_name, uint64_t new_dir,
+              const char *new_name, unsigned flags);
+
+struct fs_dirent {
+    const char *name;
+    uint64_t ino;
+    uint32_t type;   /* the S_IFMT bits */
+    uint64_t cookie; /* resumes the listing after this entry; below 2^63 */
+    /* With attributes wanted: they are here, and come with a reference if the entry is taken.
+     * NULL, with no reference, for "." and ".." and for a damaged inode. */
+    const struct stat *entry;
+};
+
+/* Embed it to give @take more state. */
+struct fs_lister {
+    /* Returns false to refuse @dirent and end the call. No lock is held. */
+    bool (*take)(struct fs_lister *lister, const struct fs_dirent *dirent);
+    bool want_attributes;
+};
+
+/* Lists from @cookie, which is 0 at first, starting with "." and "..". Entries that stay in the
+ * directory are listed exactly once, whatever else changes. An error is returned only if nothing
+ * was taken; otherwise the next call meets it. */
+int fs_readdir(struct fs *fs, uint64_t dir, uint64_t cookie, struct fs_lister *lister);
+
+/* A path of @ino from the root, such as "/a/b", terminated. Each inode remembers the name it was
+ * last given; if that name is gone the result is -ENOENT. -ENAMETOOLONG past @capacity. */
+int fs_path_of(struct fs *fs, uint64_t ino, char *path, size_t capacity);
+
+/* Attributes */
+
+int fs_getattr(struct fs *fs, uint64_t ino, struct stat *out);
+
+enum fs_set {
+    FS_SET_MODE = 1 << 0,
+    FS_SET_UID = 1 << 1, /* this and FS_SET_GID always kill privileges, except of a directory */
+    FS_SET_GID = 1 << 2,
+    FS_SET_SIZE = 1 << 3, /* also sets mtime to now, unless that is given */
+    FS_SET_ATIME = 1 << 4,
+    FS_SET_MTIME = 1 << 5,
+    FS_SET_CTIME = 1 << 6, /* otherwise it becomes now */
+    FS_SET_KILL_PRIVILEGES = 1 << 7,
+};
+
+struct fs_change {
+    unsigned set; /* enum fs_set: which fields count */
+    uint32_t mode;
+    uint32_t uid;
+    uint32_t gid;
+    uint64_t size;
+    struct timespec atime; /* a tv_nsec of UTIME_NOW is the present, in all three */
+    struct timespec mtime;
+    struct timespec ctime;
+};
+
+/* Killing privileges clears setuid, and setgid if the group may execute or @caller is not in it.
+ * Any write, truncation or chown removes security.capability. @out may be NULL. */
+int fs_setattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino,
+               const struct fs_change *change, struct stat *out);
+
+/* Data */
+
+/* Holes read as zeros; @done is short only at the end of the file. */
+int fs_read(struct fs *fs, uint64_t ino, uint64_t offset, uint8_t *buffer, size_t size,
+            size_t *done);
+/* @killer is the caller if the write must kill privileges, and otherwise NULL. A write past
+ * fs_limits.write_size is several batches. One that only partly fits is short: the result is 0 and
+ * @done says how much was written. */
+int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64_t offset,
+             struct slice data, size_t *done);
+/* @mode is 0 or FALLOC_FL_ KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE; others give -EOPNOTSUPP. Without
+ * PUNCH_HOLE it gives -ENOSPC unless the range could be written now, but reserves nothing. */
+int fs_fallocate(struct fs *fs, const struct fs_caller *killer, uint64_t ino, int mode,
+                 uint64_t offset, uint64_t length);
+/* @whence is SEEK_DATA or SEEK_HOLE. */
+int fs_lseek(struct fs *fs, uint64_t ino, uint64_t offset, int whence, uint64_t *found);
+/* The target comes terminated. */
+int fs_readlink(struct fs *fs, uint64_t ino, char target[static FS_MAX_SYMLINK_SIZE + 1]);
+
+/* Extended attributes: user.*, trusted.*, security.* and the two POSIX ACLs */
+
+/* Here and in fs_listxattr(), a @capacity of 0 asks only for @size; too small gives -ERANGE. */
+int fs_getxattr(struct fs *fs, uint64_t ino, const char *name, uint8_t *buffer, size_t capacity,
+                size_t *size);
+/* Only root is shown trusted.*. */
+int fs_listxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, char *buffer,
+                 size_t capacity, size_t *size);
+/* @flags is 0, XATTR_CREATE or XATTR_REPLACE. An access ACL also sets the mode, and clears setgid
+ * unless @caller is root or in the group. */
+int fs_setxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, const char *name,
+                struct slice value, int flags);
+int fs_removexattr(struct fs *fs, uint64_t ino, const char *name);
+
+#endif
