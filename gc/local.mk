@@ -1,1 +1,1 @@
-libstore_la_SOURCES += gc/policy.h
+libstore_la_SOURCES += gc/heat.c gc/heat.h gc/model.c gc/model.h gc/policy.c gc/policy.h

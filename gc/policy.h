@@ -14,6 +14,11 @@ enum gc_kind {
     GC_FIFO,    /* one head; the oldest segment is the victim */
 };
 
+/* The name that the gc= option gives @kind; "unknown" for a value outside the enum. */
+const char *gc_kind_name(enum gc_kind kind);
+/* The reverse. Returns 0 or -EINVAL. */
+int gc_kind_parse(const char *name, enum gc_kind *kind);
+
 enum {
     GC_MAX_HEADS = 7,
     /* Where a record was before, when that was no head of the policy's. */
@@ -30,6 +35,9 @@ struct gc_record {
     uint8_t previous_head; /* where the version that it replaces or copies lies */
     uint64_t previous_age; /* bytes that users wrote since that segment was last written to */
     bool metadata;
+    /* Its key comes right after that of the record placed before it, as a file's blocks do. Such
+     * runs are kept in one head, so that they can be read back in one piece. */
+    bool sequential;
 };
 
 /* A full segment that could be cleaned. */
@@ -58,7 +66,7 @@ void gc_set_load(struct gc_policy *policy, uint64_t live_bytes, uint64_t keys);
 /* Notes that a user wrote @record, and returns the head for it. */
 unsigned gc_place_write(struct gc_policy *policy, const struct gc_record *record);
 /* Returns the head for a record that the cleaner moves. */
-unsigned gc_place_move(const struct gc_policy *policy, const struct gc_record *record);
+unsigned gc_place_move(struct gc_policy *policy, const struct gc_record *record);
 
 /* The segment with the highest score is cleaned next. Scores are not negative. */
 double gc_victim_score(const struct gc_policy *policy, const struct gc_segment *segment);
