@@ -1,0 +1,24 @@
+/* The emberfs mounts that this process can see, read without touching any of them. */
+#ifndef FS_FUSE_MOUNT_TABLE_H
+#define FS_FUSE_MOUNT_TABLE_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <sys/types.h>
+
+struct mount_entry {
+    char directory[PATH_MAX];
+    char source[PATH_MAX];
+    dev_t device;   /* st_dev of its files */
+    bool is_block;  /* fuseblk: umount(2) waits for the daemon */
+    bool read_only; /* in the kernel's view */
+};
+
+/* Each returns 0, -ENOENT if there is no such mount, or another negative errno. */
+
+/* Where the image or block device at @path is mounted, directly or through a loop device. */
+int mount_table_find_image(const char *path, struct mount_entry *entry);
+/* The mount on top at @directory, if it is emberfs. Its daemon may be dead. */
+int mount_table_find_directory(const char *directory, struct mount_entry *entry);
+
+#endif
