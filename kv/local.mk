@@ -1,1 +1,2 @@
 libstore_la_SOURCES += kv/kv.h kv/device.h kv/admin.h kv/stats.h
+libstore_la_SOURCES += kv/salvage.h
