@@ -1,0 +1,18 @@
+# A check program, built from the .c file of its name, takes two lines:
+#
+#   CHECK_SUITES += tests/unit/test_name
+#   tests_unit_test_name_LDADD = $(TEST_LIBS)
+#
+# The libraries are static, so a third line can replace a function:
+#
+#   tests_unit_test_name_LDFLAGS = -Wl,--wrap=hash_key
+CHECK_SUITES =
+check_PROGRAMS += $(CHECK_SUITES)
+TESTS += $(CHECK_SUITES)
+TEST_LIBS = tests/support/libsupport.la libfs.la libstore.la $(CHECK_LIBS)
+
+check_LTLIBRARIES += tests/support/libsupport.la
+tests_support_libsupport_la_SOURCES = tests/support/rng.h
+tests_support_libsupport_la_SOURCES += tests/support/memory_device.c tests/support/memory_device.h
+tests_support_libsupport_la_SOURCES += tests/support/require.c tests/support/require.h
+tests_support_libsupport_la_SOURCES += tests/support/suite.c tests/support/suite.h
