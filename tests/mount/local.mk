@@ -1,0 +1,10 @@
+# Scripts print TAP, so that automake counts each of their cases. Add one with `MOUNT_TESTS +=`.
+TEST_EXTENSIONS = .sh
+SH_LOG_COMPILER = bash
+SH_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
+AM_TESTS_ENVIRONMENT = export TAP_DRIVER=1 BUILD_DIR='$(abs_top_builddir)' CC='$(CC)';
+
+MOUNT_TESTS =
+TESTS += $(MOUNT_TESTS)
+EXTRA_DIST += tests/mount/lib.sh tests/mount/machine.sh $(MOUNT_TESTS)
+
