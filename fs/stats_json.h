@@ -1,0 +1,29 @@
+/* The JSON of `emberfs stats --json` and of DIR/.emberfs-stats, whose names scripts rely on. */
+#ifndef FS_STATS_JSON_H
+#define FS_STATS_JSON_H
+
+#include <stdio.h>
+
+#include "kv/stats.h"
+
+/* Prints one object and a newline. */
+void stats_json_print(FILE *out, const struct kv_stats *stats);
+
+/* The same as a string, which the caller frees. Returns 0 or -ENOMEM. */
+int stats_json_format(const struct kv_stats *stats, char **text, size_t *size);
+
+/* Prints @counters as members of an object, @indent columns in, with no comma after the last. */
+void stats_json_print_counters(FILE *out, const struct kv_counters *counters, int indent);
+
+/* "data", "metadata", "cleaner", "checkpoint" or "padding". */
+const char *stats_cause_name(enum kv_counter cause);
+/* As mount options spell them; "unknown" for any other value. */
+const char *stats_gc_name(enum gc_kind gc);
+const char *stats_compression_name(enum kv_compression compression);
+
+/* Each is NAN, and null in the JSON, while its divisor is 0. */
+double stats_ratio(uint64_t part, uint64_t whole);
+double stats_write_amplification(const struct kv_counters *counters);
+double stats_compression_ratio(const struct kv_counters *counters);
+
+#endif
