@@ -52,7 +52,8 @@ bool index_holds(const struct index *index, uint64_t digest, uint64_t value);
 void index_prefetch(const struct index *index, uint64_t digest);
 
 /* Values are never 0. Equal entries may coexist. A call that fails changes no entry, and returns
- * -ENOMEM, -ENOSPC (the chain is at its limit) or -ENOENT (there is no such entry). */
+ * -ENOMEM, -ENOSPC (the chain is at its limit), -ENOENT (there is no such entry) or -EINVAL (the
+ * new value is 0 or wider than INDEX_MAX_VALUE_BITS). */
 int index_insert(struct index *index, uint64_t digest, uint64_t value);
 int index_remove(struct index *index, uint64_t digest, uint64_t value);
 /* Also moves the entry to the newest sub-filter, so that older ones drain. */

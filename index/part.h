@@ -1,0 +1,112 @@
+/* A part: a small cuckoo table that holds both buckets of each of its entries. It is the unit that
+ * splits, that snapshots share, and that is allocated. Private to index/.
+ *
+ * A slot is 0 when free, and otherwise a fingerprint above a value. */
+#ifndef INDEX_PART_H
+#define INDEX_PART_H
+
+#include "index/index.h"
+
+#include <stdalign.h>
+#include <stdatomic.h>
+
+enum {
+    CACHE_LINE_SIZE = 64
+};
+
+struct part {
+    uint32_t keys;
+    uint32_t depth; /* how many top bits its digests have in common */
+    /* The latest snapshot that has no need of it: see part_is_shared(). */
+    _Atomic uint64_t epoch;
+    struct part *next_retired;
+    alignas(CACHE_LINE_SIZE) uint64_t slots[];
+};
+
+/* What the parts of one index have in common. */
+struct part_pool {
+    uint32_t bucket_bits;
+    uint32_t bucket_mask;
+    uint64_t epoch; /* counts snapshots */
+    bool snapshot_open;
+    struct part *retired; /* parts that only the snapshot still uses */
+};
+
+/* An entry's two buckets, which always differ. */
+struct bucket_pair {
+    uint32_t first;
+    uint32_t second;
+};
+
+static inline uint32_t part_slot_count(const struct part_pool *pool)
+{
+    return (uint32_t)INDEX_BUCKET_SLOTS << pool->bucket_bits;
+}
+
+static inline size_t part_size(const struct part_pool *pool)
+{
+    return sizeof(struct part) + part_slot_count(pool) * sizeof(uint64_t);
+}
+
+static inline size_t part_position(uint32_t bucket, uint32_t slot)
+{
+    return (size_t)bucket * INDEX_BUCKET_SLOTS + slot;
+}
+
+/* Leads from either bucket of @entry to the other. It uses only the fingerprint's lowest bits,
+ * which no split consumes, so an entry keeps its buckets for life. */
+static inline uint32_t part_other_bucket(const struct part_pool *pool, uint32_t bucket,
+                                         uint64_t entry, unsigned value_bits)
+{
+    const uint32_t floor = (uint32_t)(entry >> value_bits) & ((1U << INDEX_FINGERPRINT_FLOOR) - 1);
+    const uint32_t offset = floor * 0x9e3779b1U >> (32 - INDEX_MAX_BUCKET_BITS);
+    return bucket ^ ((offset & pool->bucket_mask) | 1);
+}
+
+/* A bit for each slot of @bucket that equals @entry. There is no branch to mispredict while the
+ * bucket is on its way from memory. */
+static inline unsigned part_bucket_matches(const struct part *part, uint32_t bucket, uint64_t entry)
+{
+    const uint64_t *slots = &part->slots[part_position(bucket, 0)];
+    return (unsigned)(slots[0] == entry) | (unsigned)(slots[1] == entry) << 1 |
+           (unsigned)(slots[2] == entry) << 2 | (unsigned)(slots[3] == entry) << 3;
+}
+
+/* Finds a slot that equals @entry; 0 finds a free one. */
+static inline bool part_search(const struct part *part, struct bucket_pair buckets, uint64_t entry,
+                               size_t *position)
+{
+    const unsigned matches = part_bucket_matches(part, buckets.first, entry) |
+                             part_bucket_matches(part, buckets.second, entry) << INDEX_BUCKET_SLOTS;
+    if (matches == 0)
+        return false;
+    const uint32_t match = (uint32_t)__builtin_ctz(matches);
+    *position = part_position(match < INDEX_BUCKET_SLOTS ? buckets.first : buckets.second,
+                              match % INDEX_BUCKET_SLOTS);
+    return true;
+}
+
+/* Whether the open snapshot has yet to encode @part, which must then not change. */
+static inline bool part_is_shared(const struct part_pool *pool, const struct part *part)
+{
+    return pool->snapshot_open &&
+           atomic_load_explicit(&part->epoch, memory_order_acquire) != pool->epoch;
+}
+
+/* Both return NULL when out of memory. */
+struct part *part_create(const struct part_pool *pool, uint32_t depth);
+struct part *part_clone(const struct part_pool *pool, const struct part *part);
+/* Frees @part, or retires it if it is shared. */
+void part_release(struct part_pool *pool, struct part *part);
+void part_free_retired(struct part_pool *pool);
+
+/* Frees a slot in one of @buckets, both full, by kicking. If it cannot, nothing has moved. */
+bool part_make_room(const struct part_pool *pool, struct part *part, struct bucket_pair buckets,
+                    unsigned value_bits, size_t *position);
+
+/* How many entries have bit number @bit set. */
+uint32_t part_count_bit(const struct part_pool *pool, const struct part *part, unsigned bit);
+/* Moves those entries to the same slots of the empty @upper. */
+void part_divide(const struct part_pool *pool, struct part *part, struct part *upper, unsigned bit);
+
+#endif
