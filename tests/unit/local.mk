@@ -1,2 +1,9 @@
 CHECK_SUITES += tests/unit/test_memory_device
 tests_unit_test_memory_device_LDADD = $(TEST_LIBS)
+INDEX_MODEL = tests/unit/index_model.c tests/unit/index_model.h
+CHECK_SUITES += tests/unit/test_index tests/unit/test_index_snapshot
+tests_unit_test_index_SOURCES = tests/unit/test_index.c $(INDEX_MODEL)
+tests_unit_test_index_LDADD = $(TEST_LIBS)
+tests_unit_test_index_snapshot_SOURCES = tests/unit/test_index_snapshot.c $(INDEX_MODEL)
+tests_unit_test_index_snapshot_LDADD = $(TEST_LIBS)
+tests_unit_test_index_snapshot_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc
