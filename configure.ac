@@ -10,7 +10,9 @@ AC_PROG_CC
 AC_PROG_AWK
 AC_PROG_LN_S
 AM_PROG_AR
-LT_INIT
+LT_INIT([disable-static])
+AM_CONDITIONAL([BUILD_SHARED], [test "$enable_shared" = yes])
+AC_CHECK_TOOL([OBJCOPY], [objcopy])
 AC_SYS_LARGEFILE
 
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8.0])
@@ -33,5 +35,5 @@ WARNING_CFLAGS="$WARNING_CFLAGS -Wformat=2 -Wvla -Wundef -Wwrite-strings"
 AS_IF([test "$enable_werror" = yes], [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
 AC_SUBST([WARNING_CFLAGS])
 
-AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([Makefile lib/emberkv.pc])
 AC_OUTPUT

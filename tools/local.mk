@@ -5,6 +5,7 @@ libtools_la_SOURCES += tools/progress.c tools/progress.h tools/store.c tools/sto
 
 # All that a program made of commands links, upper layers first.
 TOOLS_LIBS = libtools.la
+TOOLS_LIBS += libapi.la
 TOOLS_LIBS += libfs.la libstore.la
 
 bin_PROGRAMS += emberfs

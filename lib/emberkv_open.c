@@ -1,0 +1,159 @@
+/* Making, opening and closing stores, without ever harming what is not one. */
+#include "lib/handle.h"
+
+#include <assert.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static_assert((int)EMBERKV_MAX_KEY_SIZE == (int)KV_MAX_KEY_SIZE, "the header promises this");
+
+enum {
+    SMALLEST_VALUE_LIMIT = 4096,
+    BLANK_SPAN = 1 << 20, /* filesystems, volume managers and RAID sign one end or the other */
+};
+
+/* Gives the caller words for @result, and passes it on. */
+static int explain(int result, const struct error *error, char *message)
+{
+    if (result != 0 && message)
+        snprintf(message, EMBERKV_MESSAGE_SIZE, "%s",
+                 error->text[0] ? error->text : strerror(-result));
+    return result;
+}
+
+static int check_zeros(int fd, off_t offset)
+{
+    uint8_t chunk[4096];
+    const off_t end = offset + BLANK_SPAN;
+    while (offset < end) {
+        const ssize_t got = pread(fd, chunk, sizeof chunk, offset);
+        if (got <= 0)
+            return got == 0 ? 0 : -errno;
+        for (ssize_t i = 0; i < got; i++)
+            if (chunk[i] != 0)
+                return -EEXIST;
+        offset += got;
+    }
+    return 0;
+}
+
+static int check_blank(const char *path, struct error *error)
+{
+    const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return -errno;
+    const off_t size = lseek(fd, 0, SEEK_END);
+    int result = size < 0 ? -errno : check_zeros(fd, 0);
+    if (result == 0 && size > BLANK_SPAN)
+        result = check_zeros(fd, size - BLANK_SPAN);
+    close(fd);
+    if (result == -EEXIST)
+        error_describe(error, "it holds data already; remove or erase it first");
+    return result;
+}
+
+static int format_file(struct file_device *file, const struct kv_format_options *options,
+                       struct error *error)
+{
+    struct device *device = file_device_base(file);
+    if (options->size > device->size) {
+        const int result = file_device_resize(file, options->size, error);
+        if (result != 0)
+            return result;
+    }
+    return kv_format(device, options, error);
+}
+
+static int create(const char *path, uint64_t size, struct error *error)
+{
+    const struct kv_format_options options = {
+        .contents = KV_CONTENTS_PAIRS,
+        .size = size,
+        .block_size = SMALLEST_VALUE_LIMIT,
+        .spare_percent = KV_DEFAULT_SPARE_PERCENT,
+    };
+    int result = size ? kv_format_check(&options, size, error) : 0;
+    if (result != 0)
+        return result;
+
+    const bool was_missing = faccessat(AT_FDCWD, path, F_OK, AT_SYMLINK_NOFOLLOW) != 0;
+    struct file_device *file;
+    result = file_device_open(path, size ? FILE_CREATE : FILE_READ_WRITE, &file, error);
+    if (result != 0)
+        return result;
+    result = check_blank(path, error);
+    if (result == 0) {
+        result = format_file(file, &options, error);
+        if (result != 0 && was_missing)
+            unlink(path);
+    }
+    file_device_close(file);
+    return result;
+}
+
+int emberkv_create(const char *path, uint64_t size, char *message)
+{
+    struct error error = {""};
+    return explain(path ? create(path, size, &error) : -EINVAL, &error, message);
+}
+
+static int open_store(struct emberkv *store, const char *path, const struct kv_options *options,
+                      struct error *error)
+{
+    int result = file_device_open(path, options->read_only ? FILE_READ_ONLY : FILE_READ_WRITE,
+                                  &store->file, error);
+    if (result != 0)
+        return result;
+
+    struct device *device = file_device_base(store->file);
+    struct kv_identity identity;
+    result = kv_identify(device, &identity, error);
+    if (result != 0)
+        return result;
+    if (identity.contents != KV_CONTENTS_PAIRS && !options->read_only)
+        return error_set(error, -EPERM, "it holds a filesystem, whose keys can only be read");
+
+    result = kv_open(device, options, &store->kv, error);
+    if (result != 0 || options->read_only)
+        return result;
+    return kv_start_threads(store->kv);
+}
+
+int emberkv_open(const char *path, unsigned flags, uint64_t cache_size, struct emberkv **store,
+                 char *message)
+{
+    struct error error = {""};
+    if (store)
+        *store = NULL;
+    if (!path || !store || (flags & ~(unsigned)EMBERKV_READ_ONLY))
+        return explain(-EINVAL, &error, message);
+
+    struct emberkv *opened = calloc(1, sizeof *opened);
+    if (!opened)
+        return explain(-ENOMEM, &error, message);
+    const struct kv_options options = {
+        .read_only = flags & EMBERKV_READ_ONLY,
+        .cache_size = cache_size,
+    };
+    const int result = open_store(opened, path, &options, &error);
+    if (result == 0)
+        *store = opened;
+    else
+        emberkv_close(opened);
+    return explain(result, &error, message);
+}
+
+int emberkv_close(struct emberkv *store)
+{
+    if (!store)
+        return 0;
+    if (store->file)
+        file_device_announce_close(store->file);
+    const int result = store->kv ? kv_close(store->kv) : 0;
+    if (store->file)
+        file_device_close(store->file);
+    free(store);
+    return result;
+}
