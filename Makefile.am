@@ -2,7 +2,7 @@
 ACLOCAL_AMFLAGS = -I m4
 AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE $(XXHASH_CFLAGS) $(ZLIB_CFLAGS) $(FUSE_CFLAGS) \
 	$(BLKID_CFLAGS) $(NCURSES_CFLAGS) $(CHECK_CFLAGS)
-AM_CFLAGS = -std=c17 -pthread $(WARNING_CFLAGS)
+AM_CFLAGS = -std=c17 -pthread -fno-semantic-interposition $(WARNING_CFLAGS)
 
 bin_PROGRAMS =
 check_PROGRAMS =
@@ -11,6 +11,7 @@ EXTRA_PROGRAMS =
 lib_LTLIBRARIES =
 TESTS =
 CLEANFILES =
+dist_doc_DATA =
 EXTRA_DIST = autogen.sh
 
 # libstore holds base/, index/, gc/ and kv/. libfs holds fs/ without the FUSE glue.
@@ -30,3 +31,13 @@ include tools/local.mk
 include mount_helpers/local.mk
 include docs/local.mk
 include tests/local.mk
+
+EXTRA_DIST += LICENSE quickstart .clang-format .clang-tidy
+
+# `make tidy/kv/kv.c` runs clang-tidy on that file.
+tidy/%:
+	@clang-tidy --quiet $(srcdir)/$* -- -std=c17 $(DEFS) $(AM_CPPFLAGS) -I$(srcdir)/lib
+
+# `make print-TESTS` tells a script what a variable holds.
+print-%:
+	@echo $($*)

@@ -6,3 +6,7 @@ endif
 include tests/mount/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk
+
+# A program that hangs fails, and the run goes on. Scripts limit each of their cases instead.
+LOG_COMPILER = timeout --foreground --kill-after=10 1200
+EXTRA_DIST += tests/count-cases

@@ -26,6 +26,7 @@ BUILD_DIR=${BUILD_DIR:-$PWD}
 CASE_TIMEOUT=${CASE_TIMEOUT:-300}
 PATH=$BUILD_DIR:$BUILD_DIR/mount_helpers:$PATH:/usr/sbin:/sbin
 export SOURCE_DIR BUILD_DIR PATH LC_ALL=C
+unset MAKEFLAGS MAKELEVEL MFLAGS # a case that runs make is no part of the make that runs it
 
 # shellcheck source=tests/mount/machine.sh
 . "$SOURCE_DIR/tests/mount/machine.sh"
