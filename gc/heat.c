@@ -9,9 +9,9 @@ enum {
     LINE_CELLS = LINE_SIZE - sizeof(uint32_t),
     PROBES = 5,
     PROBE_BITS = 12, /* of the hash, scaled down to a cell */
-    KEYS_PER_NEW_LINE = 28,
-    KEYS_PER_FULL_LINE = 40,
-    NOTES_PER_LINE = 6, /* in one epoch */
+    KEYS_PER_NEW_LINE = 32,
+    KEYS_PER_FULL_LINE = 48,
+    NOTES_PER_LINE = 7, /* in one epoch */
     MIN_LINES = 64,
 };
 
