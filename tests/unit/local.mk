@@ -7,3 +7,9 @@ tests_unit_test_index_LDADD = $(TEST_LIBS)
 tests_unit_test_index_snapshot_SOURCES = tests/unit/test_index_snapshot.c $(INDEX_MODEL)
 tests_unit_test_index_snapshot_LDADD = $(TEST_LIBS)
 tests_unit_test_index_snapshot_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc
+CHECK_SUITES += tests/unit/test_gc_heat
+tests_unit_test_gc_heat_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_gc_model
+tests_unit_test_gc_model_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_gc_policy
+tests_unit_test_gc_policy_LDADD = $(WA_TEST_LIBS)
