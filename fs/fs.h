@@ -55,6 +55,9 @@ enum fs_atime {
 struct fs_options {
     bool read_only; /* must be set if the store is read-only */
     enum fs_atime atime;
+    /* The kernel forgets a removed file a moment after the unlink. ENOSPC and statfs wait up to
+     * this long after one for another thread to call fs_forget(). */
+    uint32_t forget_delay_ms;
     struct logger *logger; /* may be NULL; must outlive the filesystem */
 };
 
@@ -181,7 +184,9 @@ int fs_read(struct fs *fs, uint64_t ino, uint64_t offset, uint8_t *buffer, size_
 int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64_t offset,
              struct slice data, size_t *done);
 /* @mode is 0 or FALLOC_FL_ KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE; others give -EOPNOTSUPP. Without
- * PUNCH_HOLE it gives -ENOSPC unless the range could be written now, but reserves nothing. */
+ * PUNCH_HOLE it gives -ENOSPC unless the range could be written now, but reserves nothing.
+ * Clearing more blocks than one batch holds takes several, so a crash may leave the range's later
+ * blocks as they were. */
 int fs_fallocate(struct fs *fs, const struct fs_caller *killer, uint64_t ino, int mode,
                  uint64_t offset, uint64_t length);
 /* @whence is SEEK_DATA or SEEK_HOLE. */

@@ -1,0 +1,19 @@
+/* Reading directories. An entry is two keys: one finds it by name, the other by its position, for
+ * listing. Positions come from a counter in the directory and never change, so they serve as
+ * readdir cookies, and the directory's sparse set says which are in use. */
+#ifndef FS_DIR_H
+#define FS_DIR_H
+
+#include "fs/state.h"
+
+/* Returns -ENOENT if @dir has no @name, -ENAMETOOLONG, or -EINVAL if nothing could be so named. */
+int dir_find(struct fs *fs, uint64_t dir, struct slice name, struct entry *entry);
+
+/* The entry at @position, or -ENOENT. Its name points into @buffer. */
+int dir_entry_at(struct fs *fs, uint64_t dir, uint64_t position,
+                 uint8_t buffer[static ENTRY_MAX_SIZE], struct entry *entry);
+
+/* fs_readdir() that leaves the access time alone. */
+int dir_list(struct fs *fs, struct inode *dir, uint64_t cookie, struct fs_lister *lister);
+
+#endif
