@@ -16,3 +16,10 @@ tests_support_libsupport_la_SOURCES = tests/support/rng.h
 tests_support_libsupport_la_SOURCES += tests/support/memory_device.c tests/support/memory_device.h
 tests_support_libsupport_la_SOURCES += tests/support/require.c tests/support/require.h
 tests_support_libsupport_la_SOURCES += tests/support/suite.c tests/support/suite.h
+tests_support_libsupport_la_SOURCES += tests/support/faulty_device.c tests/support/faulty_device.h
+tests_support_libsupport_la_SOURCES += tests/support/test_store.c tests/support/test_store.h
+
+tests_support_libsupport_la_SOURCES += tests/support/failing_allocator.c
+tests_support_libsupport_la_SOURCES += tests/support/failing_allocator.h
+WRAP_ALLOCATOR = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray \
+	-Wl,--wrap=aligned_alloc,--wrap=posix_memalign
