@@ -216,6 +216,14 @@ const char *cli_operand(struct cli_args *args, const char *name)
     return operand;
 }
 
+void cli_resume_options(struct cli_args *args)
+{
+    /* getopt skips the first word, which is now that operand. */
+    const int skipped = args->next_operand - 1;
+    *args = (struct cli_args){args->command, args->count - skipped, args->values + skipped, 0};
+    optind = 0;
+}
+
 char **cli_remaining_operands(struct cli_args *args)
 {
     end_options(args);
@@ -266,7 +274,7 @@ uint64_t cli_duration(const struct cli_args *args, const char *name, const char 
     for (size_t i = 0; decimal && i < ARRAY_SIZE(units); i++) {
         const double seconds = number * units[i].seconds;
         if (strcmp(suffix, units[i].suffix) == 0 && seconds >= 0.01 && seconds <= 365 * 86400.0)
-            return (uint64_t)(seconds * (double)NS_PER_SECOND + 0.5);
+            return (uint64_t)(seconds * (double)NS_PER_SECOND);
     }
     cli_usage_error(args, "%s must be a time from 0.01 s to a year, such as 2, 90s or 5m, not '%s'",
                     name, text);

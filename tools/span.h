@@ -1,0 +1,32 @@
+/* The counters at one time, and their change between two. */
+#ifndef TOOLS_SPAN_H
+#define TOOLS_SPAN_H
+
+#include "base/clock.h"
+#include "kv/stats.h"
+
+struct moment {
+    uint64_t time_ns;
+    struct kv_counters counters; /* since the mount */
+};
+
+struct span {
+    double seconds;
+    struct kv_counters counters;
+};
+
+static inline struct span span_between(const struct moment *from, const struct moment *to)
+{
+    struct span span = {.seconds = (double)(to->time_ns - from->time_ns) / (double)NS_PER_SECOND};
+    for (unsigned i = 0; i < KV_COUNTER_COUNT; i++)
+        span.counters.of[i] = to->counters.of[i] - from->counters.of[i];
+    return span;
+}
+
+/* @amount for each second of @span. */
+static inline uint64_t span_rate(const struct span *span, uint64_t amount)
+{
+    return span->seconds > 0 ? (uint64_t)((double)amount / span->seconds) : 0;
+}
+
+#endif
