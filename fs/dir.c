@@ -181,7 +181,7 @@ static bool offer(struct fs *fs, struct fs_lister *lister, const struct entry *e
     return taken;
 }
 
-int dir_list(struct fs *fs, struct inode *dir, uint64_t cookie, struct fs_lister *lister)
+static int list_entries(struct fs *fs, struct inode *dir, uint64_t cookie, struct fs_lister *lister)
 {
     const struct fs_dirent dots[] = {
         {".", dir->ino, S_IFDIR, COOKIE_AFTER_DOT, NULL},
@@ -212,7 +212,7 @@ int fs_readdir(struct fs *fs, uint64_t dir, uint64_t cookie, struct fs_lister *l
     struct inode inode;
     int result = get_dir(fs, dir, &inode);
     if (result == 0)
-        result = dir_list(fs, &inode, cookie, lister);
+        result = list_entries(fs, &inode, cookie, lister);
     if (result == 0)
         inode_accessed(fs, &inode);
     return result;

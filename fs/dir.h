@@ -13,7 +13,4 @@ int dir_find(struct fs *fs, uint64_t dir, struct slice name, struct entry *entry
 int dir_entry_at(struct fs *fs, uint64_t dir, uint64_t position,
                  uint8_t buffer[static ENTRY_MAX_SIZE], struct entry *entry);
 
-/* fs_readdir() that leaves the access time alone. */
-int dir_list(struct fs *fs, struct inode *dir, uint64_t cookie, struct fs_lister *lister);
-
 #endif

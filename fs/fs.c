@@ -1,7 +1,6 @@
 /* The filesystem as a whole: making, opening and closing it, and its free space. */
 #include "fs/fs.h"
 
-#include "base/clock.h"
 #include "fs/inode.h"
 #include "fs/orphans.h"
 #include "kv/admin.h"
@@ -99,20 +98,17 @@ int fs_check_contents(struct kv *kv, struct error *error)
     return 0;
 }
 
-static int read_volume(struct fs *fs, struct error *error)
+int fs_read_volume(struct kv *kv, struct volume *volume, struct error *error)
 {
     uint8_t bytes[VOLUME_SIZE];
     size_t size = 0;
-    const int result = key_get(fs->kv, volume_key(), bytes, sizeof bytes, &size);
+    const int result = key_get(kv, volume_key(), bytes, sizeof bytes, &size);
     if (result && result != -ENOENT && result != -EIO)
         return error_set(error, result, "cannot read the volume record: %s", strerror(-result));
-    if (result || size != sizeof bytes || !volume_decode((struct slice){bytes, size}, &fs->volume))
+    if (result || size != sizeof bytes || !volume_decode((struct slice){bytes, size}, volume))
         return error_set(error, -EUCLEAN, "the volume record is damaged; run emberfs fsck");
-    if (fs->volume.flags & ~VOLUME_KNOWN_FLAGS)
+    if (volume->flags & ~VOLUME_KNOWN_FLAGS)
         return error_set(error, -EPROTO, "uses features of a newer version of emberfs");
-    if ((fs->volume.flags & VOLUME_IN_REPAIR) && !fs->read_only)
-        return error_set(error, -EUCLEAN, "a repair was interrupted; run emberfs fsck");
-    fs->inode_count = fs->volume.inode_count;
     return 0;
 }
 
@@ -139,9 +135,14 @@ static int start(struct fs *fs, struct error *error)
     if (result)
         return error_set(error, result, "out of memory");
 
-    result = read_volume(fs, error);
-    if (result == 0)
-        result = pin_root(fs, error);
+    result = fs_read_volume(fs->kv, &fs->volume, error);
+    if (result)
+        return result;
+    if ((fs->volume.flags & VOLUME_IN_REPAIR) && !fs->read_only)
+        return error_set(error, -EUCLEAN, "a repair was interrupted; run emberfs fsck");
+    fs->inode_count = fs->volume.inode_count;
+
+    result = pin_root(fs, error);
     if (result || fs->read_only)
         return result;
     result = orphans_finish(fs);
@@ -164,12 +165,13 @@ int fs_open(struct kv *kv, const struct fs_options *options, struct fs **out, st
     fs->kv = kv;
     fs->logger = options->logger;
     fs->limits.block_size = identity.block_size;
+    fs->limits.xattr_size = xattr_size_limit(kv);
     fs->block_bits = bit_width(identity.block_size) - 1;
-    fs->forget_delay_ns = options->forget_delay_ms * NS_PER_MS;
     fs->atime = options->atime;
     fs->read_only = options->read_only;
     pthread_mutex_init(&fs->writer_lock, NULL);
-    deletions_init(&fs->deletions);
+    pthread_mutex_init(&fs->deletions.lock, NULL);
+    pthread_cond_init(&fs->deletions.changed, NULL);
 
     result = start(fs, error);
     if (result)
@@ -191,7 +193,8 @@ void fs_abandon(struct fs *fs)
 {
     txn_destroy(fs->txn);
     node_table_destroy(&fs->nodes);
-    deletions_destroy(&fs->deletions);
+    pthread_cond_destroy(&fs->deletions.changed);
+    pthread_mutex_destroy(&fs->deletions.lock);
     pthread_mutex_destroy(&fs->writer_lock);
     free(fs);
 }
@@ -247,6 +250,13 @@ uint64_t fs_free_blocks(struct fs *fs)
     struct kv_space space;
     kv_get_space(fs->kv, &space);
     return free_bytes(&space) / block_cost(fs);
+}
+
+uint64_t fs_most_keys(struct fs *fs)
+{
+    struct kv_space space;
+    kv_get_space(fs->kv, &space);
+    return space.used / kv_cost(1, 0);
 }
 
 int fs_statfs(struct fs *fs, struct statvfs *out)

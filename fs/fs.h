@@ -55,9 +55,6 @@ enum fs_atime {
 struct fs_options {
     bool read_only; /* must be set if the store is read-only */
     enum fs_atime atime;
-    /* The kernel forgets a removed file a moment after the unlink. ENOSPC and statfs wait up to
-     * this long after one for another thread to call fs_forget(). */
-    uint32_t forget_delay_ms;
     struct logger *logger; /* may be NULL; must outlive the filesystem */
 };
 

@@ -95,11 +95,8 @@ struct sparse inode_members(const struct fs *fs, struct inode *inode)
 
 int inode_check_member_count(struct fs *fs, const struct inode *inode)
 {
-    struct kv_space space;
-    kv_get_space(fs->kv, &space);
-    if (inode->member_count > space.used / kv_cost(1, 0))
-        return key_corrupt(fs->logger, inode_key(inode->ino));
-    return 0;
+    return inode->member_count <= fs_most_keys(fs) ? 0
+                                                   : key_corrupt(fs->logger, inode_key(inode->ino));
 }
 
 static bool atime_is_due(struct fs *fs, const struct inode *inode)

@@ -74,6 +74,11 @@ static inline struct key xattr_names_key(uint64_t ino)
     return (struct key){.kind = KEY_XATTR_NAMES, .owner = ino};
 }
 
+static inline enum kv_op_kind key_put_kind(struct key key)
+{
+    return key.kind == KEY_BLOCK ? KV_PUT_DATA : KV_PUT_METADATA;
+}
+
 /* @to has room for KEY_MAX_UNNAMED_SIZE bytes and the name. */
 struct slice key_encode(struct key key, uint8_t *to);
 /* The name in @key points into @bytes. */
@@ -107,6 +112,11 @@ struct set_root {
     struct set_node node;
     uint8_t height; /* its level: the lowest that covers the largest member */
 };
+
+static inline bool set_nodes_equal(struct set_node a, struct set_node b)
+{
+    return a.any == b.any && a.full == b.full;
+}
 
 /* Only such nodes are stored. */
 static inline bool set_node_is_partial(struct set_node node)
@@ -151,8 +161,8 @@ enum inode_flag {
     INODE_HAS_ACCESS_ACL = 1 << 2,
     INODE_HAS_DEFAULT_ACL = 1 << 3,
     INODE_TRIMMING = 1 << 4, /* blocks past the size remain to be deleted */
-    INODE_XATTR_FLAGS =
-        INODE_HAS_XATTRS | INODE_HAS_CAPABILITY | INODE_HAS_ACCESS_ACL | INODE_HAS_DEFAULT_ACL,
+    INODE_ACL_FLAGS = INODE_HAS_ACCESS_ACL | INODE_HAS_DEFAULT_ACL,
+    INODE_XATTR_FLAGS = INODE_HAS_XATTRS | INODE_HAS_CAPABILITY | INODE_ACL_FLAGS,
 };
 
 struct inode {
@@ -214,6 +224,12 @@ bool entry_decode(struct key key, struct slice bytes, struct entry *entry);
 bool entry_name_is_valid(struct slice name);
 
 /* Lists of xattr names: each is followed by a zero byte */
+
+/* Of such a list, and of one value. */
+static inline size_t xattr_size_limit(const struct kv *kv)
+{
+    return min_u64(FS_MAX_XATTR_SIZE, kv_get_limits(kv)->value_size);
+}
 
 bool xattr_names_are_valid(struct slice names);
 /* Takes the first name off a valid list. Returns false at its end. */

@@ -1,6 +1,5 @@
 #include "fs/orphans.h"
 
-#include "base/clock.h"
 #include "fs/blocks.h"
 #include "fs/inode.h"
 #include "fs/xattr.h"
@@ -13,38 +12,10 @@ enum {
     MAX_BAD_ORPHANS = 100,
 };
 
-void deletions_init(struct deletions *deletions)
-{
-    *deletions = (struct deletions){.lock = PTHREAD_MUTEX_INITIALIZER};
-    pthread_condattr_t monotonic;
-    pthread_condattr_init(&monotonic);
-    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&deletions->changed, &monotonic);
-    pthread_condattr_destroy(&monotonic);
-}
-
-void deletions_destroy(struct deletions *deletions)
-{
-    pthread_cond_destroy(&deletions->changed);
-    pthread_mutex_destroy(&deletions->lock);
-}
-
-void orphans_expect(struct fs *fs)
-{
-    struct deletions *deletions = &fs->deletions;
-    const uint64_t now = clock_now_ns();
-    pthread_mutex_lock(&deletions->lock);
-    deletions->expected = now < deletions->expected_until_ns ? deletions->expected + 1 : 1;
-    deletions->expected_until_ns = now + fs->forget_delay_ns;
-    pthread_mutex_unlock(&deletions->lock);
-}
-
-static void deletion_start(struct deletions *deletions, bool was_expected)
+static void deletion_start(struct deletions *deletions)
 {
     pthread_mutex_lock(&deletions->lock);
     deletions->started++;
-    if (was_expected && deletions->expected > 0)
-        deletions->expected--;
     pthread_mutex_unlock(&deletions->lock);
 }
 
@@ -60,11 +31,6 @@ void orphans_wait(struct fs *fs)
 {
     struct deletions *deletions = &fs->deletions;
     pthread_mutex_lock(&deletions->lock);
-    const uint64_t until_ns = deletions->expected_until_ns;
-    const struct timespec until = timespec_of_ns(until_ns);
-    while (deletions->expected > 0 && clock_now_ns() < until_ns)
-        pthread_cond_timedwait(&deletions->changed, &deletions->lock, &until);
-
     /* Not for those that start later, or a stream of them could keep the caller here for good. */
     const uint64_t started = deletions->started;
     while (deletions->finished < started)
@@ -131,7 +97,7 @@ static int run_steps(struct fs *fs, struct node *node,
 void orphan_delete(struct fs *fs, struct node *dying)
 {
     const uint64_t ino = node_inode(dying)->ino;
-    deletion_start(&fs->deletions, true);
+    deletion_start(&fs->deletions);
     const int result = run_steps(fs, dying, delete_some);
     node_table_abandon(&fs->nodes, dying);
     deletion_finish(&fs->deletions);
@@ -148,7 +114,7 @@ int orphan_trim(struct fs *fs, uint64_t ino)
     if (result)
         return result;
     if (inode.flags & INODE_TRIMMING) {
-        deletion_start(&fs->deletions, false);
+        deletion_start(&fs->deletions);
         result = run_steps(fs, node, trim_some);
         deletion_finish(&fs->deletions);
     }

@@ -6,12 +6,7 @@
 
 #include "fs/txn.h"
 
-void deletions_init(struct deletions *deletions);
-void deletions_destroy(struct deletions *deletions);
-
 int orphan_add(struct txn *txn, const struct inode *inode);
-/* Notes that an inode has just lost its last name. */
-void orphans_expect(struct fs *fs);
 
 /* The rest take the writer lock themselves. */
 
@@ -23,7 +18,7 @@ int orphan_trim(struct fs *fs, uint64_t ino);
 /* Does both for every orphan that nobody refers to. Damaged ones are left for fsck. */
 int orphans_finish(struct fs *fs);
 
-/* Waits for the deletions that are under way or about to be, so that their space is free. */
+/* Waits for the deletions that are under way, so that their space is free. */
 void orphans_wait(struct fs *fs);
 
 #endif

@@ -23,11 +23,6 @@ static uint64_t bit_in_parent(uint64_t index)
     return (uint64_t)1 << index % SET_FANOUT;
 }
 
-static bool nodes_equal(struct set_node a, struct set_node b)
-{
-    return a.any == b.any && a.full == b.full;
-}
-
 struct chunk chunk_of_range(uint64_t from, uint64_t end)
 {
     struct chunk chunk = {align_down(from, SET_FANOUT), UINT64_MAX << from % SET_FANOUT};
@@ -133,7 +128,7 @@ static int change(const struct sparse *set, struct chunk *chunk, bool present)
     chunk->bits &= present ? ~path[0].any : path[0].any;
     struct set_node node = {path[0].any ^ chunk->bits, path[0].any ^ chunk->bits};
     for (unsigned level = 0; level < height; level++) {
-        if (nodes_equal(node, path[level]))
+        if (set_nodes_equal(node, path[level]))
             return 0;
         const uint64_t index = index_at(chunk->base, level);
         replace_node(set, level, index, path[level], node);

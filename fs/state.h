@@ -17,8 +17,6 @@ struct deletions {
     pthread_cond_t changed;
     uint64_t started;
     _Atomic uint64_t finished;
-    uint64_t expected;          /* inodes that lost their names and are not yet forgotten */
-    uint64_t expected_until_ns; /* after that, they are taken to be open */
 };
 
 struct fs {
@@ -26,7 +24,6 @@ struct fs {
     struct logger *logger;
     struct fs_limits limits;
     unsigned block_bits;
-    uint64_t forget_delay_ns;
     _Atomic(enum fs_atime) atime;
     atomic_bool read_only; /* changes only under the writer lock */
 
@@ -49,6 +46,11 @@ static inline uint64_t blocks_spanned(const struct fs *fs, uint64_t size)
 /* How many more blocks the store is sure to take, in a new file. */
 uint64_t fs_free_blocks(struct fs *fs);
 
+/* The store has no more keys than this. It bounds the walks that untrusted records steer. */
+uint64_t fs_most_keys(struct fs *fs);
+
+/* Returns -EUCLEAN if the record is missing or damaged, and -EPROTO if it is too new. */
+int fs_read_volume(struct kv *kv, struct volume *volume, struct error *error);
 /* Returns -EMEDIUMTYPE, saying why, unless @kv is meant to hold a filesystem. */
 int fs_check_contents(struct kv *kv, struct error *error);
 

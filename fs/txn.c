@@ -16,29 +16,24 @@ enum {
     YIELD_NS = 20 * 1000,
 };
 
-static void choose_limits(struct fs *fs, const struct txn *txn)
+/* A write that is not aligned touches one more block, and one that removes security.capability
+ * rewrites the list of names too. */
+static size_t largest_write(const struct txn *txn)
 {
-    const struct kv_limits *store = kv_get_limits(fs->kv);
-    struct fs_limits *limits = &fs->limits;
-    const size_t bytes = store->batch_bytes - SPARE_BYTES;
-
-    /* A new directory takes two ACLs. A truncation takes a block, an ACL and a list of names. */
-    limits->xattr_size =
-        min_u64(min_u64(FS_MAX_XATTR_SIZE, store->value_size), (bytes - limits->block_size) / 3);
-
-    /* A write that is not aligned touches one more block. One that removes security.capability
-     * rewrites the list of names too. */
-    const uint64_t blocks =
-        min_u64(txn->op_capacity - TXN_SPARE_OPS,
-                (bytes - limits->xattr_size) / (limits->block_size + KEY_MAX_UNNAMED_SIZE));
-    limits->write_size = min_u64(MAX_WRITE_SIZE, (max_u64(blocks, 2) - 1) << fs->block_bits);
+    const struct fs *fs = txn->fs;
+    const size_t bytes = kv_get_limits(fs->kv)->batch_bytes - SPARE_BYTES - fs->limits.xattr_size;
+    const uint64_t blocks = min_u64(txn->op_capacity - TXN_SPARE_OPS,
+                                    bytes / (fs->limits.block_size + KEY_MAX_UNNAMED_SIZE));
+    return min_u64(MAX_WRITE_SIZE, (blocks - 1) << fs->block_bits);
 }
 
 int txn_create(struct fs *fs, struct txn **out)
 {
+    /* The most that an operation copies: a write's two ends, or two ACLs and a list of names. */
+    const size_t copies =
+        2 * ((size_t)fs->limits.block_size + SPARE_BYTES) + 3 * fs->limits.xattr_size;
     const struct kv_limits *store = kv_get_limits(fs->kv);
-    if (store->batch_ops < (size_t)TXN_SPARE_OPS + 2 * TXN_MAX_INODES ||
-        store->batch_bytes < 2 * ((size_t)SPARE_BYTES + fs->limits.block_size))
+    if (store->batch_ops < (size_t)TXN_SPARE_OPS + SET_FANOUT || store->batch_bytes < copies)
         return -E2BIG;
 
     struct txn *txn = calloc(1, sizeof *txn);
@@ -46,9 +41,8 @@ int txn_create(struct fs *fs, struct txn **out)
         return -ENOMEM;
     txn->fs = fs;
     txn->op_capacity = min_u64(MAX_OPS, store->batch_ops);
-    choose_limits(fs, txn);
-    txn->arena_size = txn->op_capacity * (KEY_MAX_UNNAMED_SIZE + SET_NODE_SIZE) +
-                      2 * ((size_t)fs->limits.block_size + SPARE_BYTES) + 3 * fs->limits.xattr_size;
+    fs->limits.write_size = largest_write(txn);
+    txn->arena_size = copies + txn->op_capacity * (KEY_MAX_UNNAMED_SIZE + SET_NODE_SIZE);
     txn->ops = calloc(txn->op_capacity, sizeof *txn->ops);
     txn->arena = malloc(txn->arena_size);
     if (!txn->ops || !txn->arena) {
@@ -137,7 +131,7 @@ static void add_op(struct txn *txn, enum kv_op_kind kind, struct key key, struct
 
 void txn_put(struct txn *txn, struct key key, struct slice value, bool exists)
 {
-    add_op(txn, key.kind == KEY_BLOCK ? KV_PUT_DATA : KV_PUT_METADATA, key, value, exists);
+    add_op(txn, key_put_kind(key), key, value, exists);
 }
 
 void txn_delete(struct txn *txn, struct key key)
@@ -297,12 +291,8 @@ static int commit(struct txn *txn)
     if (result)
         return result;
 
-    for (size_t i = 0; i < txn->inode_count; i++) {
-        const struct txn_inode *slot = &txn->inodes[i];
-        if (slot->inode.nlink == 0 && node_inode(slot->node)->nlink > 0)
-            orphans_expect(fs);
-        node_table_publish(&fs->nodes, slot->node, &slot->inode);
-    }
+    for (size_t i = 0; i < txn->inode_count; i++)
+        node_table_publish(&fs->nodes, txn->inodes[i].node, &txn->inodes[i].inode);
     if (txn->volume_changed) {
         fs->volume = txn->volume;
         fs->inode_count = txn->volume.inode_count;

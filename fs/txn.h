@@ -51,7 +51,7 @@ struct txn {
     size_t arena_used;
 };
 
-/* Also works out fs->limits, which follow from what one batch can hold. */
+/* Also works out fs->limits.write_size, which follows from what one batch can hold. */
 int txn_create(struct fs *fs, struct txn **out);
 void txn_destroy(struct txn *txn);
 

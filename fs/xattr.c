@@ -9,10 +9,6 @@
 #define CAPABILITY_NAME "security.capability"
 #define TRUSTED_PREFIX "trusted."
 
-enum {
-    ACL_FLAGS = INODE_HAS_ACCESS_ACL | INODE_HAS_DEFAULT_ACL,
-};
-
 uint16_t xattr_flag(struct slice name)
 {
     if (slice_equal(name, slice_of_text(CAPABILITY_NAME)))
@@ -36,7 +32,7 @@ static int check_name(struct slice name)
         if (has_prefix(name, namespaces[i]))
             return name.size > strlen(namespaces[i]) ? 0 : -EINVAL;
     }
-    return xattr_flag(name) & ACL_FLAGS ? 0 : -EOPNOTSUPP;
+    return xattr_flag(name) & INODE_ACL_FLAGS ? 0 : -EOPNOTSUPP;
 }
 
 /* Reads a value into a buffer of fs_limits.xattr_size bytes, and checks it with @is_valid. */
@@ -254,7 +250,7 @@ static int build_set(struct txn *txn, const struct fs_caller *caller, uint64_t i
     if (result)
         return result;
     inode->ctime = txn->now;
-    if (xattr_flag(name) & ACL_FLAGS)
+    if (xattr_flag(name) & INODE_ACL_FLAGS)
         return set_acl(txn, caller, inode, name, value);
     return put_xattr(txn, inode, name, value, flags);
 }
@@ -284,8 +280,8 @@ static int build_remove(struct txn *txn, uint64_t ino, struct slice name)
         return result;
     inode->ctime = txn->now;
     txn->batch.use_reserve = true;
-    return xattr_flag(name) & ACL_FLAGS ? remove_flagged(txn, inode, name)
-                                        : remove_xattr(txn, inode, name);
+    return xattr_flag(name) & INODE_ACL_FLAGS ? remove_flagged(txn, inode, name)
+                                              : remove_xattr(txn, inode, name);
 }
 
 int fs_removexattr(struct fs *fs, uint64_t ino, const char *name)
