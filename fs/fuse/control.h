@@ -16,6 +16,7 @@ enum {
     CONTROL_MAGIC = 0x72626d65,
     CONTROL_SEGMENTS_PER_PAGE = 4000, /* an ioctl moves less than 16 KiB */
     CONTROL_OPTIONS_SIZE = 4096,
+    CONTROL_PATHS_SIZE = 16000,
 };
 
 struct control_hello {
@@ -35,6 +36,12 @@ struct control_scrub {
     uint64_t done;
     uint64_t total;
     struct kv_verdict verdict;
+    uint32_t copies_mended; /* verdict.bad_copies have been rewritten */
+};
+
+struct control_damage {
+    uint64_t files;
+    char paths[CONTROL_PATHS_SIZE]; /* as many as fit, each terminated; an empty one ends them */
 };
 
 /* How a change went. A failed ioctl returns no bytes, so the reason travels in a good one. */
@@ -62,6 +69,7 @@ struct control_remount {
 #define CONTROL_SCRUB _IOWR(CONTROL_IOCTL_TYPE, 6, struct control_scrub)
 #define CONTROL_GROW _IOWR(CONTROL_IOCTL_TYPE, 7, struct control_grow)
 #define CONTROL_REMOUNT _IOWR(CONTROL_IOCTL_TYPE, 8, struct control_remount)
+#define CONTROL_DAMAGE _IOR(CONTROL_IOCTL_TYPE, 9, struct control_damage)
 
 /* While it is open, the mount is busy and cannot be unmounted. */
 struct control {
@@ -83,7 +91,11 @@ int control_get_activity(const struct control *control, struct activity_report *
 int control_sync(const struct control *control);
 
 /* Owner. Verifies the next few segments. */
-int control_scrub_step(const struct control *control, struct control_scrub *scrub);
+int control_scrub_step(const struct control *control, struct control_scrub *scrub,
+                       struct error *error);
+/* Owner. Reads every file to find those that give -EIO. The daemon logs them all. */
+int control_find_damaged(const struct control *control, struct control_damage *damage,
+                         struct error *error);
 /* Owner. Extends the image, if it is one, and the store to @size bytes. */
 int control_grow(const struct control *control, uint64_t size, struct error *error);
 /* Owner. Applies mount options to the daemon; the kernel's flags are the caller's job. */

@@ -9,9 +9,9 @@
 struct mount_entry {
     char directory[PATH_MAX];
     char source[PATH_MAX];
-    dev_t device;   /* st_dev of its files */
-    bool is_block;  /* fuseblk: umount(2) waits for the daemon */
-    bool read_only; /* in the kernel's view */
+    char options[256]; /* the kernel's, in the form that -o takes */
+    dev_t device;      /* st_dev of its files */
+    bool is_block;     /* fuseblk: umount(2) waits for the daemon */
 };
 
 /* Each returns 0, -ENOENT if there is no such mount, or another negative errno. */
@@ -20,5 +20,7 @@ struct mount_entry {
 int mount_table_find_image(const char *path, struct mount_entry *entry);
 /* The mount on top at @directory, if it is emberfs. Its daemon may be dead. */
 int mount_table_find_directory(const char *directory, struct mount_entry *entry);
+/* Where the files of @device are now: a mount can be moved. */
+int mount_table_find_device(dev_t device, struct mount_entry *entry);
 
 #endif

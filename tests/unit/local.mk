@@ -21,3 +21,5 @@ CHECK_SUITES += tests/unit/test_activity
 tests_unit_test_activity_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_observing
 tests_unit_test_observing_LDADD = libtools.la $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_mount_options
+tests_unit_test_mount_options_LDADD = libglue.la $(TEST_LIBS)

@@ -1,0 +1,342 @@
+#include "fs/fuse/connection.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "fs/fuse/crew.h"
+
+#define NAP_NS (50 * NS_PER_US)
+#define FORGETS_PATIENCE_NS NS_PER_SECOND
+
+enum {
+    PAGE = 4096,
+    /* A request starts just short of a page, so that the data of a write is aligned. */
+    REQUEST_OFFSET = PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in),
+    SCRATCH_OFFSET = 2 * PAGE + CONNECTION_MAX_TRANSFER,
+    LARGE_TRANSFER = 64 * 1024,
+    /* The kernel lets at most eight requests overtake a FORGET. */
+    REQUESTS_PAST_A_FORGET = 32,
+    MAX_BACKGROUND = 64,
+};
+
+/* Killing privileges ourselves saves a GETXATTR before each write. Left out on purpose:
+ * WRITEBACK_CACHE (write(2) could not report ENOSPC), ATOMIC_O_TRUNC (it needs OPEN requests) and
+ * AUTO_INVAL_DATA (it drops a file's pages after its own writes). */
+#define WANTED_FEATURES                                                                            \
+    (FUSE_ASYNC_READ | FUSE_ASYNC_DIO | FUSE_BIG_WRITES | FUSE_MAX_PAGES | FUSE_DO_READDIRPLUS |   \
+     FUSE_READDIRPLUS_AUTO | FUSE_PARALLEL_DIROPS | FUSE_EXPORT_SUPPORT | FUSE_POSIX_ACL |         \
+     FUSE_DONT_MASK | FUSE_CACHE_SYMLINKS | FUSE_EXPLICIT_INVAL_DATA | FUSE_HANDLE_KILLPRIV_V2)
+
+struct worker {
+    struct request request;
+    struct connection *connection;
+    unsigned thread;
+    uint8_t *memory;
+    struct fuse_in_header *header;
+    bool has_company;      /* the request before came from another process */
+    bool awaited_forgets;  /* for this request */
+    uint64_t forgets_seen; /* finished when it arrived */
+};
+
+struct connection {
+    struct crew_job job;
+    struct crew *crew;
+    struct fuse_session *session;
+    struct server *server;
+    int device;
+    size_t max_write;
+    pthread_key_t worker_key;
+
+    pthread_mutex_t receiving; /* held until a request that was read has been counted */
+    uint32_t last_pid;
+    uint64_t destroy_unique; /* of the DESTROY that umount(2) waits on, or 0 */
+    _Atomic uint64_t received;
+    _Atomic uint64_t forgets_received;
+    _Atomic uint64_t forgets_finished;
+
+    _Atomic unsigned writing_back;
+    _Atomic bool stopping;
+    struct worker workers[CREW_MAX_THREADS];
+};
+
+static bool is_forget(const struct fuse_in_header *header)
+{
+    return header->opcode == FUSE_FORGET || header->opcode == FUSE_BATCH_FORGET;
+}
+
+/* Whether a request is slow as a rule. The crew's supervisor catches the exceptions. */
+static bool may_block(const struct fuse_in_header *header)
+{
+    switch (header->opcode) {
+    case FUSE_READ:
+    case FUSE_READDIR:
+    case FUSE_READDIRPLUS:
+    case FUSE_FSYNC:
+    case FUSE_FSYNCDIR:
+    case FUSE_STATFS:
+    case FUSE_FALLOCATE:
+    case FUSE_IOCTL:
+        return true;
+    default:
+        return header->len > LARGE_TRANSFER;
+    }
+}
+
+/* Returns false if nobody is waiting for it any more. */
+static bool reply_bare(struct connection *connection, uint64_t unique, int result)
+{
+    const struct fuse_out_header reply = {sizeof reply, result, unique};
+    return write(connection->device, &reply, sizeof reply) == sizeof reply;
+}
+
+static int prepare(struct crew_job *job, unsigned thread)
+{
+    struct connection *connection = (struct connection *)job;
+    struct worker *worker = &connection->workers[thread];
+    if (worker->memory)
+        return 0;
+    worker->memory = aligned_alloc(PAGE, SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER);
+    if (!worker->memory)
+        return -ENOMEM;
+    worker->connection = connection;
+    worker->thread = thread;
+    worker->header = (struct fuse_in_header *)(worker->memory + REQUEST_OFFSET);
+    worker->request =
+        (struct request){connection->server, worker->header, worker->memory + SCRATCH_OFFSET};
+    return 0;
+}
+
+static int note_request(struct connection *connection, struct worker *worker)
+{
+    const struct fuse_in_header *header = worker->header;
+    if (header->opcode == FUSE_DESTROY) {
+        connection->destroy_unique = header->unique;
+        return -ENODEV;
+    }
+    connection->received++;
+    if (is_forget(header))
+        connection->forgets_received++;
+    worker->forgets_seen = connection->forgets_finished;
+    worker->awaited_forgets = false;
+    worker->has_company = header->pid != 0 && header->pid != connection->last_pid;
+    if (header->pid != 0)
+        connection->last_pid = header->pid;
+    return 0;
+}
+
+static int receive(struct crew_job *job, unsigned thread)
+{
+    struct connection *connection = (struct connection *)job;
+    struct worker *worker = &connection->workers[thread];
+    pthread_mutex_lock(&connection->receiving);
+    const ssize_t size = read(connection->device, worker->header, SCRATCH_OFFSET - REQUEST_OFFSET);
+    const int result = size < 0 ? -errno : note_request(connection, worker);
+    pthread_mutex_unlock(&connection->receiving);
+    /* ENOENT: the request was withdrawn while we read it. */
+    return result == -ENOENT || result == -EINTR ? -EAGAIN : result;
+}
+
+static void serve(struct crew_job *job, unsigned thread)
+{
+    struct connection *connection = (struct connection *)job;
+    struct worker *worker = &connection->workers[thread];
+    struct fuse_in_header *header = worker->header;
+    if (header->opcode == FUSE_INTERRUPT) {
+        reply_bare(connection, header->unique, -ENOSYS); /* as on a disk, calls run to their end */
+        return;
+    }
+    if (header->opcode == FUSE_SYNCFS) { /* unknown to libfuse; any fsync of ours does the same */
+        header->opcode = FUSE_FSYNCDIR;
+        header->len = sizeof *header + sizeof(struct fuse_fsync_in);
+        memset(header + 1, 0, sizeof(struct fuse_fsync_in));
+    }
+    if (worker->has_company || may_block(header))
+        crew_offer_device(connection->crew, thread);
+
+    pthread_setspecific(connection->worker_key, worker);
+    fuse_session_process_buf(connection->session,
+                             &(struct fuse_buf){.size = header->len, .mem = header});
+    if (is_forget(header))
+        connection->forgets_finished++;
+}
+
+static void choose_features(const struct connection *connection, const struct fuse_init_in *offer,
+                            struct fuse_init_out *reply)
+{
+    reply->flags = offer->flags & WANTED_FEATURES;
+    reply->max_write = (uint32_t)connection->max_write;
+    reply->max_pages = (uint16_t)(CONNECTION_MAX_TRANSFER / getpagesize());
+    reply->max_background = MAX_BACKGROUND;
+    reply->congestion_threshold = MAX_BACKGROUND * 3 / 4;
+}
+
+/* Every reply and notification of libfuse's passes through here. */
+static ssize_t send_message(int fd, struct iovec *parts, int count, void *userdata)
+{
+    struct connection *connection = userdata;
+    const struct worker *worker = pthread_getspecific(connection->worker_key);
+    const struct fuse_out_header *message = parts[0].iov_base;
+    if (worker->header->opcode == FUSE_INIT && count == 2)
+        choose_features(connection, (const struct fuse_init_in *)(worker->header + 1),
+                        parts[1].iov_base);
+    else if (message->unique != 0 && message->len <= LARGE_TRANSFER)
+        crew_withdraw_offer(connection->crew, worker->thread);
+    return writev(fd, parts, count);
+}
+
+/* libfuse insists on being given one, but only its own loops call it. */
+static ssize_t read_message(int fd, void *buffer, size_t size, void *userdata)
+{
+    (void)userdata;
+    return read(fd, buffer, size);
+}
+
+static int start_session(struct connection *connection, const struct fuse_lowlevel_ops *operations)
+{
+    static const struct fuse_custom_io io = {.writev = send_message, .read = read_message};
+    char name[] = "emberfs";
+    char *words[] = {name};
+    struct fuse_args args = FUSE_ARGS_INIT(1, words);
+    connection->session = fuse_session_new(&args, operations, sizeof *operations, connection);
+    fuse_opt_free_args(&args);
+    if (!connection->session)
+        return -ENOMEM;
+    return fuse_session_custom_io(connection->session, &io, connection->device);
+}
+
+/* INIT is the first request, and is served before there are threads. */
+static int shake_hands(struct connection *connection)
+{
+    int result = prepare(&connection->job, 0);
+    if (result == 0)
+        result = receive(&connection->job, 0);
+    if (result != 0)
+        return result;
+    serve(&connection->job, 0);
+    if (fuse_session_exited(connection->session))
+        return -EPROTO;
+    return fcntl(connection->device, F_SETFL, O_NONBLOCK) == 0 ? 0 : -errno;
+}
+
+int connection_open(int device, const struct fuse_lowlevel_ops *operations, struct server *server,
+                    size_t max_write, struct connection **out)
+{
+    struct connection *connection = calloc(1, sizeof *connection);
+    if (!connection || pthread_key_create(&connection->worker_key, NULL) != 0) {
+        free(connection);
+        close(device);
+        return -ENOMEM;
+    }
+    connection->job = (struct crew_job){prepare, receive, serve};
+    connection->server = server;
+    connection->device = device;
+    connection->max_write = clamp_u64(align_down(max_write, PAGE), PAGE, CONNECTION_MAX_TRANSFER);
+    pthread_mutex_init(&connection->receiving, NULL);
+
+    int result = start_session(connection, operations);
+    if (result == 0)
+        result = crew_create(device, &connection->job, &connection->crew);
+    if (result == 0)
+        result = shake_hands(connection);
+    if (result == 0)
+        result = crew_start(connection->crew);
+    if (result != 0) {
+        connection_stop(connection);
+        connection_close(connection);
+        return result;
+    }
+    *out = connection;
+    return 0;
+}
+
+bool connection_supervise(struct connection *connection, int fd)
+{
+    return crew_supervise(connection->crew, fd);
+}
+
+void connection_stop(struct connection *connection)
+{
+    connection->stopping = true;
+    while (connection->writing_back > 0) /* they need the others to go on serving */
+        clock_sleep_ns(NAP_NS);
+    if (connection->crew)
+        crew_destroy(connection->crew);
+    connection->crew = NULL;
+}
+
+void connection_close(struct connection *connection)
+{
+    if (connection->destroy_unique != 0)
+        reply_bare(connection, connection->destroy_unique, 0);
+    if (!connection->session || fuse_session_fd(connection->session) < 0)
+        close(connection->device);
+    if (connection->session)
+        fuse_session_destroy(connection->session);
+    for (size_t i = 0; i < CREW_MAX_THREADS; i++)
+        free(connection->workers[i].memory);
+    pthread_key_delete(connection->worker_key);
+    pthread_mutex_destroy(&connection->receiving);
+    free(connection);
+}
+
+struct request *request_of(fuse_req_t req)
+{
+    const struct connection *connection = fuse_req_userdata(req);
+    return pthread_getspecific(connection->worker_key);
+}
+
+bool request_is_cancelled(struct request *request)
+{
+    return ((struct worker *)request)->connection->stopping;
+}
+
+/* Waits until the crew has read any FORGET that the kernel holds now. */
+static void drain_device(struct connection *connection)
+{
+    const uint64_t enough = connection->received + REQUESTS_PAST_A_FORGET;
+    const uint64_t deadline = clock_now_ns() + FORGETS_PATIENCE_NS;
+    struct pollfd device = {connection->device, POLLIN, 0};
+    while (poll(&device, 1, 0) == 1 && device.revents == POLLIN && connection->received < enough &&
+           clock_now_ns() < deadline)
+        clock_sleep_ns(NAP_NS);
+}
+
+bool request_await_forgets(struct request *request)
+{
+    struct worker *worker = (struct worker *)request;
+    struct connection *connection = worker->connection;
+    if (worker->awaited_forgets)
+        return false;
+    worker->awaited_forgets = true;
+    crew_offer_device(connection->crew, worker->thread);
+    drain_device(connection);
+
+    pthread_mutex_lock(&connection->receiving);
+    const bool any = connection->forgets_received != worker->forgets_seen;
+    pthread_mutex_unlock(&connection->receiving);
+    /* They finish in any order, so only a moment with none under way proves anything. */
+    while (any && connection->forgets_finished < connection->forgets_received)
+        clock_sleep_ns(NAP_NS);
+    return any;
+}
+
+/* The kernel writes dirty pages before it drops them, by requests that another thread must serve:
+ * so the last thread may not wait here too. */
+bool request_write_back(struct request *request, uint64_t ino, uint64_t offset, uint64_t size)
+{
+    const struct worker *worker = (struct worker *)request;
+    struct connection *connection = worker->connection;
+    bool done = false;
+    if (++connection->writing_back < crew_size(connection->crew) && !connection->stopping) {
+        crew_offer_device(connection->crew, worker->thread);
+        done = fuse_lowlevel_notify_inval_inode(connection->session, ino, (off_t)offset,
+                                                (off_t)size) == 0;
+    }
+    connection->writing_back--;
+    return done;
+}

@@ -1,0 +1,32 @@
+/* Opening an image or a block device with an eye on the rest of the system: its mounts, its loop
+ * devices and its other filesystems. */
+#ifndef FS_FUSE_VOLUME_H
+#define FS_FUSE_VOLUME_H
+
+#include "kv/file_device.h"
+#include "kv/kv.h"
+
+enum {
+    VOLUME_TYPE_SIZE = 48
+};
+
+/* file_device_open(), which also refuses an image that is in use through a loop device and the
+ * reverse, and says where a busy one is mounted. */
+int volume_open(const char *path, enum file_access access, struct file_device **out,
+                struct error *error);
+
+/* Refuses with -EMEDIUMTYPE a volume whose start something else has taken. Our second superblock
+ * may have survived that, and to recover from it would destroy the newcomer. */
+int volume_check_not_replaced(const char *path, struct device *device, struct error *error);
+
+/* Extends an image to @size bytes, and then its store. A size that the store refuses changes
+ * nothing. */
+int volume_grow(struct file_device *file, struct kv *kv, uint64_t size, struct error *error);
+
+/* Names the filesystem, partition table or the like that libblkid sees; "" if there is none. */
+int volume_probe(const char *path, char type[static VOLUME_TYPE_SIZE]);
+
+/* Erases every signature that libblkid sees. */
+int volume_wipe(const char *path);
+
+#endif
