@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "fs/fuse/volume.h"
 #include "tools/cli.h"
 
 static int check_contents(struct device *device, enum kv_contents wanted, struct error *error)
@@ -21,10 +22,12 @@ int store_open(struct store *store, const char *path, enum kv_contents contents,
     *store = (struct store){.path = path};
     struct error error = {{0}};
     const enum file_access access = options->read_only ? FILE_READ_ONLY : FILE_READ_WRITE;
-    int result = file_device_open(path, access, &store->file, &error);
+    int result = volume_open(path, access, &store->file, &error);
     if (result == 0) {
         struct device *device = file_device_base(store->file);
-        result = check_contents(device, contents, &error);
+        result = volume_check_not_replaced(path, device, &error);
+        if (result == 0)
+            result = check_contents(device, contents, &error);
         if (result == 0)
             result = kv_open(device, options, &store->kv, &error);
         if (result < 0)

@@ -15,7 +15,7 @@ struct store {
 };
 
 /* Opens @path, for writing unless @options says read_only. A store that holds other @contents is
- * refused, unchanged, with -EMEDIUMTYPE. Fails like file_device_open() and kv_open() too. */
+ * refused, unchanged, with -EMEDIUMTYPE. Fails like volume_open() and kv_open() too. */
 int store_open(struct store *store, const char *path, enum kv_contents contents,
                const struct kv_options *options);
 
