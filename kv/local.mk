@@ -1,2 +1,40 @@
-libstore_la_SOURCES += kv/kv.h kv/device.h kv/admin.h kv/stats.h
-libstore_la_SOURCES += kv/salvage.h
+libstore_la_SOURCES += \
+	kv/admin.h \
+	kv/append.c kv/append.h \
+	kv/background.c kv/background.h \
+	kv/cache.c kv/cache.h \
+	kv/checkpoint.c kv/checkpoint.h \
+	kv/checkpoint_load.c \
+	kv/cleaner.c kv/cleaner.h \
+	kv/cleaner_round.c kv/cleaner_round.h \
+	kv/commit.c kv/commit.h \
+	kv/compress.c kv/compress.h \
+	kv/device.h \
+	kv/fetch.c kv/fetch.h \
+	kv/file_device.c kv/file_device.h \
+	kv/format.c \
+	kv/geometry.c kv/geometry.h \
+	kv/io.c kv/io.h \
+	kv/journal.c kv/journal.h \
+	kv/journal_reader.c kv/journal_reader.h \
+	kv/kv.h \
+	kv/log.c kv/log.h \
+	kv/lookup.c kv/lookup.h \
+	kv/record.c kv/record.h \
+	kv/recovery.c kv/recovery.h \
+	kv/repair.c \
+	kv/replay.c kv/replay.h \
+	kv/salvage.h \
+	kv/scan.c \
+	kv/scanner.c kv/scanner.h \
+	kv/segments.c kv/segments.h \
+	kv/session.c kv/session.h \
+	kv/stats.c kv/stats.h \
+	kv/store.c kv/store.h \
+	kv/superblock.c kv/superblock.h \
+	kv/survey.c kv/survey.h \
+	kv/twin_stream.c kv/twin_stream.h \
+	kv/verify.c \
+	kv/worker.c kv/worker.h \
+	kv/write.c kv/write.h \
+	kv/write_buffer.c kv/write_buffer.h

@@ -1,0 +1,236 @@
+#include "kv/cleaner_round.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "kv/checkpoint.h"
+#include "kv/log.h"
+#include "kv/session.h"
+#include "kv/survey.h"
+
+enum {
+    /* A commit pads a sector in each head, so several victims share one. */
+    MAX_VICTIMS = 8,
+    ROUND_SECTORS = 4096,
+    MAX_ROUND_BYTES = 8 * 1024 * 1024,
+    SEGMENTS_PER_VICTIM = 128, /* a small store cannot keep many free for their copies */
+    /* Copies spread over all heads may open more segments than they free. They leave this many,
+     * which is what copying to a single head needs: one for records and one for the journal. */
+    SORTING_MARGIN = 2,
+};
+
+struct cleaner_round {
+    struct survey victims[MAX_VICTIMS];
+    size_t victim_count;
+    size_t max_victims;
+    struct change_list live;
+    struct compressor *compressor;
+};
+
+void cleaner_round_destroy(struct cleaner_round *round)
+{
+    if (!round)
+        return;
+    for (size_t n = 0; n < MAX_VICTIMS; n++)
+        free(round->victims[n].bytes);
+    free(round->live.items);
+    compressor_destroy(round->compressor);
+    free(round);
+}
+
+static int create_round(struct kv *kv, uint32_t segment_count)
+{
+    const uint32_t segment_size = kv->geometry.segment_size;
+    const uint64_t bytes = min_u64((uint64_t)ROUND_SECTORS * store_sector(kv), MAX_ROUND_BYTES);
+    struct cleaner_round *round = calloc(1, sizeof *round);
+    if (!round)
+        return -ENOMEM;
+    round->max_victims = clamp_u64(bytes / segment_size, 1,
+                                   clamp_u64(segment_count / SEGMENTS_PER_VICTIM, 2, MAX_VICTIMS));
+
+    int result = 0;
+    for (size_t n = 0; n < round->max_victims; n++) {
+        round->victims[n] = (struct survey){.bytes = io_alloc(segment_size), .live = &round->live};
+        if (!round->victims[n].bytes)
+            result = -ENOMEM;
+    }
+    if (result == 0 && kv->options.compression == KV_COMPRESS_COLD)
+        result = compressor_create(round->max_victims * segment_size, &round->compressor);
+    if (result < 0)
+        cleaner_round_destroy(round);
+    else
+        kv->cleaner.round = round;
+    return result;
+}
+
+/* Negative for a segment that is not to be cleaned. */
+static double score_of(const struct kv *kv, const struct segment *segment, bool emptiest_only)
+{
+    const uint32_t size = kv->geometry.segment_size;
+    const bool gains = (uint64_t)segment->live + size / 64 + store_sector(kv) <= size;
+    if (segment->state != SEGMENT_FULL || (!gains && (emptiest_only || kv->options.gc != GC_FIFO)))
+        return -1;
+    const struct gc_segment candidate = {
+        .live_share = (double)min_u64(segment->live, size) / size,
+        .age = kv->log.clock - segment->written_at,
+        .order = segment->generation - session_first_generation(1),
+        .head = segment->head,
+    };
+    return emptiest_only ? 1 - candidate.live_share : gc_victim_score(kv->log.policy, &candidate);
+}
+
+struct candidate {
+    uint32_t segment;
+    double score;
+};
+
+/* Finds up to @wanted segments, the best first. Needs log.lock. */
+static size_t rank(const struct kv *kv, bool emptiest_only, struct candidate *best, size_t wanted)
+{
+    const struct segments *segments = &kv->log.segments;
+    size_t count = 0;
+    for (uint32_t number = 0; number < segments->count; number++) {
+        const double score = score_of(kv, &segments->table[number], emptiest_only);
+        if (score < 0 || (count == wanted && score <= best[count - 1].score))
+            continue;
+        size_t at = count < wanted ? count++ : count - 1;
+        for (; at > 0 && best[at - 1].score < score; at--)
+            best[at] = best[at - 1];
+        best[at] = (struct candidate){number, score};
+    }
+    return count;
+}
+
+/* Takes as many victims as there is room for the copies of, and at least one. Needs log.lock. */
+static void choose_victims(struct kv *kv, struct cleaner_round *round, bool emptiest_only)
+{
+    const struct segments *segments = &kv->log.segments;
+    struct candidate best[MAX_VICTIMS];
+    const size_t count = rank(kv, emptiest_only, best, emptiest_only ? 1 : round->max_victims);
+    uint64_t need = segment_start(segments, checkpoint_reserve(kv, 0) + SORTING_MARGIN + 1);
+
+    round->victim_count = 0;
+    for (size_t n = 0; n < count; n++) {
+        need += segments->table[best[n].segment].live;
+        if (n > 0 && need > segment_start(segments, segments->free_count))
+            break;
+        survey_begin(kv, &round->victims[round->victim_count++], best[n].segment);
+    }
+}
+
+static int read_victims(struct kv *kv, struct cleaner_round *round)
+{
+    round->live.count = 0;
+    for (size_t n = 0; n < round->victim_count; n++) {
+        pthread_mutex_lock(&kv->log.lock);
+        const bool empty = kv->log.segments.table[round->victims[n].segment].records == 0;
+        pthread_mutex_unlock(&kv->log.lock);
+        const int result = empty ? 0 : survey_run(kv, &round->victims[n]);
+        if (result < 0)
+            return result;
+        io_count(&kv->io, KV_SEGMENTS_CLEANED, !empty);
+    }
+    return 0;
+}
+
+static void choose_heads(struct kv *kv, struct cleaner_round *round)
+{
+    bool is_cold[GC_MAX_HEADS];
+    pthread_mutex_lock(&kv->log.lock);
+    for (size_t n = 0; n < round->live.count; n++) {
+        struct change *change = &round->live.items[n];
+        const struct gc_record record = log_describe(kv, change);
+        change->head = (uint8_t)gc_place_move(kv->log.policy, &record);
+        is_cold[change->head] = gc_head_is_cold(kv->log.policy, change->head);
+    }
+    pthread_mutex_unlock(&kv->log.lock);
+
+    if (!round->compressor)
+        return;
+    compressor_reset(round->compressor);
+    for (size_t n = 0; n < round->live.count; n++)
+        if (is_cold[round->live.items[n].head])
+            compressor_apply(round->compressor, &kv->io, &round->live.items[n].record);
+}
+
+static int try_commit(struct kv *kv, struct commit *commit, int margin)
+{
+    size_t kept = 0;
+    pthread_mutex_lock(&kv->log.lock);
+    for (size_t n = 0; n < commit->count; n++)
+        if (index_holds(kv->index, commit->changes[n].digest, commit->changes[n].old_place))
+            commit->changes[kept++] = commit->changes[n];
+    commit->count = kept;
+    commit->margin = margin;
+    const int result = kept > 0 || commit->lost_segment != NO_SEGMENT ? log_commit(kv, commit) : 0;
+    pthread_mutex_unlock(&kv->log.lock);
+    if (result == 0)
+        kv->used += commit->cost;
+    return result;
+}
+
+/* Short of room, gives up one thing after another: sorting by heat, then the journal's garbage,
+ * and at last the room for the next checkpoint, which the victim will give back. */
+static int commit_copies(struct kv *kv, struct commit *commit)
+{
+    int result = try_commit(kv, commit, SORTING_MARGIN);
+    if (result != -ENOSPC)
+        return result;
+    for (size_t n = 1; n < commit->count; n++)
+        commit->changes[n].head = commit->changes[0].head;
+    result = try_commit(kv, commit, 0);
+    if (result != -ENOSPC)
+        return result;
+    checkpoint_write(kv);
+    return try_commit(kv, commit, LOG_IGNORE_RESERVE);
+}
+
+static int move_live_records(struct kv *kv, struct cleaner_round *round)
+{
+    const size_t most = kv->geometry.limits.batch_ops;
+    int result = 0;
+    for (size_t done = 0; done < round->live.count && result == 0; done += most) {
+        struct commit commit = {
+            .changes = round->live.items + done,
+            .count = min_u64(most, round->live.count - done),
+            .by_cleaner = true,
+        };
+        result = commit_copies(kv, &commit);
+    }
+    return result;
+}
+
+/* Whatever is still live in @victim is damaged. Its keys go on giving -EIO, without it. */
+static int retire(struct kv *kv, const struct survey *victim)
+{
+    struct commit loss = {.lost_segment = victim->segment, .by_cleaner = true};
+    const int result = victim->damaged > 0 ? commit_copies(kv, &loss) : 0;
+    pthread_mutex_lock(&kv->log.lock);
+    segments_drain_if_empty(&kv->log.segments, victim->segment);
+    pthread_mutex_unlock(&kv->log.lock);
+    return result;
+}
+
+int cleaner_round_run(struct kv *kv, bool emptiest_only)
+{
+    pthread_mutex_lock(&kv->log.lock);
+    int result = kv->cleaner.round ? 0 : create_round(kv, kv->log.segments.count);
+    struct cleaner_round *round = kv->cleaner.round;
+    if (result == 0)
+        choose_victims(kv, round, emptiest_only);
+    pthread_mutex_unlock(&kv->log.lock);
+    if (result < 0)
+        return result;
+
+    result = round->victim_count > 0 ? read_victims(kv, round) : -ENOENT;
+    if (result == 0) {
+        choose_heads(kv, round);
+        result = move_live_records(kv, round);
+    }
+    for (size_t n = 0; n < round->victim_count; n++) {
+        if (result == 0)
+            result = retire(kv, &round->victims[n]);
+        survey_end(kv, &round->victims[n]);
+    }
+    return result;
+}

@@ -1,0 +1,23 @@
+/* Compression of single values with zlib. */
+#ifndef KV_COMPRESS_H
+#define KV_COMPRESS_H
+
+#include "kv/io.h"
+#include "kv/record.h"
+
+/* Keeps its output until it is reset. For one thread at a time. */
+struct compressor;
+
+/* @capacity bounds the output between two resets. Returns 0 or -ENOMEM. */
+int compressor_create(size_t capacity, struct compressor **out);
+void compressor_destroy(struct compressor *compressor);
+void compressor_reset(struct compressor *compressor);
+
+/* Points @record at a compressed value, if that is clearly smaller, and counts both sizes. */
+void compressor_apply(struct compressor *compressor, struct io *io, struct record *record);
+
+/* Copies at most @capacity bytes of @record's value, decompressed, and stores its whole size.
+ * Returns 0, -EBADMSG or -ENOMEM. */
+int record_get_value(const struct record *record, uint8_t *to, size_t capacity, size_t *size);
+
+#endif

@@ -1,0 +1,211 @@
+/* Making a store, and making one larger. */
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/random.h>
+
+#include "base/hash.h"
+#include "kv/admin.h"
+#include "kv/checkpoint.h"
+#include "kv/log.h"
+#include "kv/recovery.h"
+#include "kv/session.h"
+
+/* A part of the index takes at most 1/2^this of the store, so that a small store's stays small. */
+enum {
+    STORE_TO_BUCKET_BITS = 17
+};
+
+static uint64_t size_of(const struct kv_format_options *options, uint64_t device_size)
+{
+    return options->size ? options->size : device_size;
+}
+
+static uint32_t segment_size_of(const struct kv_format_options *options, uint64_t device_size)
+{
+    return options->segment_size
+               ? options->segment_size
+               : geometry_default_segment_size(size_of(options, device_size), options->block_size);
+}
+
+static int check_largest(uint64_t size, uint32_t segment_size, struct error *error)
+{
+    const uint64_t largest = min_u64(KV_MAX_STORE_SIZE, (uint64_t)MAX_SEGMENT_COUNT * segment_size);
+    if (size > largest)
+        return error_set(error, -EFBIG, "too large: the limit is %" PRIu64 " GiB", largest / GIB);
+    return 0;
+}
+
+static int check_size(const struct kv_format_options *options, uint64_t device_size,
+                      struct error *error)
+{
+    const uint64_t size = size_of(options, device_size);
+    const uint32_t segment_size = segment_size_of(options, device_size);
+    uint32_t least_count = 1;
+    while (geometry_capacity(segment_size, least_count, 0) == 0)
+        least_count++;
+    const uint64_t least = max_u64(options->segment_size ? 0 : KV_MIN_STORE_SIZE,
+                                   (uint64_t)least_count * segment_size);
+
+    if (size < least)
+        return error_set(error, -EINVAL, "too small: it needs at least %" PRIu64 " MiB",
+                         divide_up(least, MIB));
+    if (size > device_size)
+        return error_set(error, -ENOSPC, "the device has only %" PRIu64 " bytes", device_size);
+    return check_largest(size, segment_size, error);
+}
+
+int kv_format_check(const struct kv_format_options *options, uint64_t device_size,
+                    struct error *error)
+{
+    if (options->spare_percent > KV_MAX_SPARE_PERCENT)
+        return error_set(error, -EINVAL, "the spare space can be at most %d%%",
+                         KV_MAX_SPARE_PERCENT);
+    if (options->label && strlen(options->label) >= KV_LABEL_SIZE)
+        return error_set(error, -EINVAL, "the label is longer than %d bytes", KV_LABEL_SIZE - 1);
+    if (options->block_size > KV_MAX_VALUE_SIZE)
+        return error_set(error, -EINVAL, "the block size can be at most %d KiB",
+                         KV_MAX_VALUE_SIZE / 1024);
+    const uint32_t segment_size = segment_size_of(options, device_size);
+    if (!is_power_of_two(segment_size) || segment_size > MAX_SEGMENT_SIZE ||
+        segment_size <
+            max_u64(MIN_SEGMENT_SIZE, (uint64_t)options->block_size * BLOCKS_PER_SEGMENT))
+        return error_set(error, -EINVAL, "segments of %" PRIu32 " bytes will not do", segment_size);
+    if (options->index_value_bits > INDEX_MAX_VALUE_BITS)
+        return error_set(error, -EINVAL, "the index has no room for values that wide");
+    return check_size(options, device_size, error);
+}
+
+int store_build_begin(struct kv *kv, unsigned index_value_bits)
+{
+    const uint64_t size = kv->superblock.identity.size;
+    const struct index_config config = {
+        .value_bits = (unsigned)max_u64(index_value_bits, bit_width(place_floor(size - 1))),
+        .bucket_bits = (unsigned)clamp_u64(bit_width(size >> STORE_TO_BUCKET_BITS),
+                                           INDEX_MIN_BUCKET_BITS, INDEX_MAX_BUCKET_BITS),
+    };
+    kv->superblock.epoch++;
+    kv->log.position.epoch = kv->superblock.epoch;
+    kv->log.next_generation = session_first_generation(kv->superblock.epoch);
+    return index_create(&config, &kv->index);
+}
+
+int store_build_finish(struct kv *kv)
+{
+    struct log *log = &kv->log;
+    recovery_settle_space(kv);
+    if (log->segments.free_count < 2)
+        return -ENOSPC;
+    log->position.current = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
+    log->position.next = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
+    log->position.offset = 0;
+    log->written = log->position.sequence;
+    kv->superblock.identity.closed_cleanly = true;
+
+    pthread_mutex_lock(&kv->checkpoints.lock);
+    const int result = checkpoint_write_locked(kv);
+    pthread_mutex_unlock(&kv->checkpoints.lock);
+    return result;
+}
+
+/* Fresh salts are what keeps an earlier store's records from passing in this one (invariant 6). */
+static int draw_secrets(struct superblock *superblock, uint64_t seed)
+{
+    uint64_t words[4];
+    for (size_t n = 0; n < ARRAY_SIZE(words); n++)
+        words[n] = hash_mix(hash_mix(seed) + n);
+    if (seed == 0 && getrandom(words, sizeof words, 0) != sizeof words)
+        return -errno;
+
+    uint8_t *uuid = superblock->identity.uuid;
+    superblock->salt = words[0];
+    superblock->key_seed = words[1];
+    put_u64(put_u64(uuid, words[2]), words[3]);
+    uuid[6] = (uuid[6] & 0x0f) | 0x40; /* version 4: random */
+    uuid[8] = (uuid[8] & 0x3f) | 0x80;
+    return 0;
+}
+
+int kv_format(struct device *device, const struct kv_format_options *options, struct error *error)
+{
+    int result = kv_format_check(options, device->size, error);
+    if (result < 0)
+        return result;
+
+    const uint32_t segment_size = segment_size_of(options, device->size);
+    struct superblock superblock = {
+        .identity.contents = options->contents,
+        .identity.format_version = KV_FORMAT_VERSION,
+        .identity.size = align_down(size_of(options, device->size), segment_size),
+        .identity.segment_size = segment_size,
+        .identity.block_size = options->block_size,
+        .identity.spare_percent = options->spare_percent,
+    };
+    if (options->label)
+        put_slice((uint8_t *)superblock.identity.label, slice_of_text(options->label));
+
+    struct kv *kv = NULL;
+    result = draw_secrets(&superblock, options->seed);
+    if (result == 0)
+        result = store_create(device, &superblock, &(struct kv_options){.cache_size = 1}, &kv);
+    if (result == 0) {
+        result = store_build_begin(kv, options->index_value_bits);
+        if (result == 0)
+            result = store_build_finish(kv);
+        kv_abandon(kv);
+    }
+    return result < 0 ? error_set(error, result, "cannot write it: %s", strerror(-result)) : 0;
+}
+
+int kv_grow_check(struct kv *kv, uint64_t size, struct error *error)
+{
+    struct kv_identity identity;
+    kv_get_identity(kv, &identity);
+    if (store_check_writable(kv) < 0)
+        return error_set(error, -EROFS, "it is read-only");
+    if (size < identity.size)
+        return error_set(error, -EINVAL, "it cannot shrink: it has %" PRIu64 " bytes already",
+                         identity.size);
+    return check_largest(size, identity.segment_size, error);
+}
+
+/* Needs checkpoints.lock. The superblock comes first, since recovery refuses a commit that names a
+ * segment beyond it. */
+static int extend(struct kv *kv, uint64_t size)
+{
+    struct superblock next = kv->superblock;
+    if (size <= next.identity.size)
+        return 0;
+    next.identity.size = size;
+    int result = session_write_superblock(kv, next);
+    if (result < 0)
+        return result;
+
+    const uint32_t count = superblock_segment_count(&next);
+    pthread_mutex_lock(&kv->log.lock);
+    pthread_mutex_lock(&kv->state_lock);
+    result = segments_grow(&kv->log.segments, count);
+    pthread_mutex_unlock(&kv->state_lock);
+    pthread_mutex_unlock(&kv->log.lock);
+    if (result == 0)
+        kv->capacity =
+            geometry_capacity(next.identity.segment_size, count, next.identity.spare_percent);
+    return result;
+}
+
+int kv_grow(struct kv *kv, uint64_t size, struct error *error)
+{
+    int result = kv_grow_check(kv, size, error);
+    if (result < 0)
+        return result;
+    if (size > kv->io.device->size)
+        return error_set(error, -ENOSPC, "the device has only %" PRIu64 " bytes",
+                         kv->io.device->size);
+
+    result = session_begin(kv);
+    if (result == 0) {
+        pthread_mutex_lock(&kv->checkpoints.lock);
+        result = extend(kv, align_down(size, kv->geometry.segment_size));
+        pthread_mutex_unlock(&kv->checkpoints.lock);
+    }
+    return result < 0 ? error_set(error, result, "cannot grow it: %s", strerror(-result)) : 0;
+}

@@ -1,0 +1,78 @@
+#include "kv/io.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* A program that keeps reading one bad block must not fill the system's log. */
+enum {
+    DAMAGE_LINES_IN_FULL = 100
+};
+
+uint8_t *io_alloc(size_t size)
+{
+    return aligned_alloc(DEVICE_MAX_SECTOR, align_up(size, DEVICE_MAX_SECTOR));
+}
+
+int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    size = align_up(size, io->device->read_unit);
+    io_count(io, KV_DEVICE_READS, 1);
+    io_count(io, KV_DEVICE_BYTES_READ, size);
+    const int result = io->device->ops->read(io->device, offset, buffer, size);
+    if (result == 0)
+        return 0;
+    logger_printf(io->logger, "cannot read %zu bytes at %" PRIu64 ": %s", size, offset,
+                  strerror(-result));
+    return -EIO;
+}
+
+int io_write(struct io *io, uint64_t offset, const uint8_t *buffer, size_t size)
+{
+    if (io->failed)
+        return -EIO;
+    const int result = io->device->ops->write(io->device, offset, buffer, size);
+    return result < 0 ? io_fail(io, "write to the device", result) : 0;
+}
+
+int io_flush(struct io *io)
+{
+    if (io->failed)
+        return -EIO;
+    io_count(io, KV_DEVICE_FLUSHES, 1);
+    const int result = io->device->ops->flush(io->device);
+    return result < 0 ? io_fail(io, "flush the device", result) : 0;
+}
+
+int io_discard(struct io *io, uint64_t offset, uint64_t size)
+{
+    return io->failed ? -EIO : io->device->ops->discard(io->device, offset, size);
+}
+
+int io_fail(struct io *io, const char *doing, int error)
+{
+    if (!atomic_exchange(&io->failed, true))
+        logger_printf(io->logger, "cannot %s: %s; the store is now read-only", doing,
+                      strerror(-error));
+    return -EIO;
+}
+
+void io_note_damage(struct io *io, const char *what, uint64_t address)
+{
+    const uint64_t count = ++io->damage_count;
+    if (count <= DAMAGE_LINES_IN_FULL || is_power_of_two(count))
+        logger_printf(io->logger, "damaged %s at byte %" PRIu64, what, address);
+}
+
+void io_get_counters(struct io *io, struct kv_counters *counters)
+{
+    for (unsigned n = 0; n < KV_COUNTER_COUNT; n++)
+        counters->of[n] = atomic_load_explicit(&io->counters[n], memory_order_relaxed);
+}
+
+void io_restore_counters(struct io *io, const struct kv_counters *counters)
+{
+    for (unsigned n = 0; n < KV_COUNTER_COUNT; n++)
+        if (counters->of[n] > io->counters[n])
+            io->counters[n] = counters->of[n];
+}

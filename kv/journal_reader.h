@@ -1,0 +1,28 @@
+/* Follows the chain of commit records on the device. */
+#ifndef KV_JOURNAL_READER_H
+#define KV_JOURNAL_READER_H
+
+#include "kv/journal.h"
+#include "kv/superblock.h"
+
+struct journal_reader {
+    struct io *io;
+    const struct superblock *superblock;
+    struct journal_position position; /* after the last commit returned */
+    bool saw_stale;                   /* passed a commit of a tail that was discarded earlier */
+
+    uint8_t *bytes;
+    struct segment_use loaded; /* what @bytes holds */
+    uint32_t segments_entered;
+};
+
+/* Returns 0 or -ENOMEM. Close the reader either way. */
+int journal_reader_open(struct journal_reader *reader, struct io *io,
+                        const struct superblock *superblock, const struct journal_position *start);
+void journal_reader_close(struct journal_reader *reader);
+
+/* Finds the next intact commit, looking past any that are torn or damaged: the gap shows in the
+ * sequence numbers. Returns 1, 0 at the end, or -EIO. @commit is good until the next call. */
+int journal_reader_next(struct journal_reader *reader, struct commit_record *commit);
+
+#endif

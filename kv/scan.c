@@ -1,0 +1,84 @@
+/* kv_scan(). */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "kv/scanner.h"
+
+struct visit {
+    struct kv *kv;
+    struct kv_visitor *visitor;
+    uint8_t *value; /* room for decompressing one */
+    uint64_t damaged;
+};
+
+static int visit_record(struct visit *visit, const struct record *record)
+{
+    struct slice value = record->value;
+    if (record->codec != CODEC_NONE) {
+        value.bytes = visit->value;
+        const int result = record_get_value(record, visit->value, KV_MAX_VALUE_SIZE, &value.size);
+        visit->damaged += result == -EBADMSG;
+        if (result < 0)
+            return result == -EBADMSG ? 0 : result;
+    }
+    return visit->visitor->visit(visit->visitor, record->key, value);
+}
+
+/* Whether one of the first @count buffers has a newer word on @key. */
+static bool is_shadowed(const struct write_buffer *const *buffers, size_t count, uint64_t digest,
+                        struct slice key)
+{
+    for (size_t n = 0; n < count; n++)
+        if (write_buffer_find(buffers[n], digest, key))
+            return true;
+    return false;
+}
+
+static int visit_all(struct visit *visit, struct scanner *scanner)
+{
+    struct kv *kv = visit->kv;
+    const struct write_buffer *const buffers[] = {kv->active, kv->frozen};
+    const size_t buffer_count = buffers[1] ? 2 : 1; /* a frozen one stays after a failed commit */
+    int result = 0;
+
+    for (size_t n = 0; n < buffer_count; n++) {
+        const struct buffer_entry *entry = NULL;
+        while (result == 0 && (entry = write_buffer_next(buffers[n], entry))) {
+            const struct record record = buffer_entry_record(entry);
+            if (record.type != RECORD_NONE && !is_shadowed(buffers, n, entry->digest, record.key))
+                result = visit_record(visit, &record);
+        }
+    }
+    for (uint32_t segment = 0; result == 0; segment++) {
+        result = scanner_read(kv, scanner, segment);
+        if (result == -ERANGE)
+            return 0;
+        visit->damaged += scanner->survey.damaged;
+        for (size_t n = 0; n < scanner->live.count && result == 0; n++) {
+            const struct change *change = &scanner->live.items[n];
+            if (!is_shadowed(buffers, buffer_count, change->digest, change->record.key))
+                result = visit_record(visit, &change->record);
+        }
+    }
+    return result;
+}
+
+int kv_scan(struct kv *kv, struct kv_visitor *visitor)
+{
+    struct visit visit = {.kv = kv, .visitor = visitor, .value = malloc(KV_MAX_VALUE_SIZE)};
+    struct scanner scanner;
+    int result = scanner_open(kv, &scanner) == 0 && visit.value ? 0 : -ENOMEM;
+    if (result == 0) {
+        /* With these held, no record is written or moved. */
+        pthread_mutex_lock(&kv->commit_lock);
+        pthread_mutex_lock(&kv->cleaner.lock);
+        pthread_mutex_lock(&kv->writer_lock);
+        result = visit_all(&visit, &scanner);
+        pthread_mutex_unlock(&kv->writer_lock);
+        pthread_mutex_unlock(&kv->cleaner.lock);
+        pthread_mutex_unlock(&kv->commit_lock);
+    }
+    scanner_close(&scanner);
+    free(visit.value);
+    return result == 0 && visit.damaged + scanner_lost_keys(kv) > 0 ? -EIO : result;
+}

@@ -1,0 +1,218 @@
+#include "kv/superblock.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdalign.h>
+
+#include "base/hash.h"
+#include "kv/geometry.h"
+
+static const uint8_t MAGIC[8] = {'e', 'm', 'b', 'e', 'r', 'f', 's', 0x1a};
+
+enum {
+    CHECKSUM_OFFSET = 8,
+    BODY_OFFSET = 16,
+    COUNTERS_OFFSET = 256,
+    FLAG_CLOSED_CLEANLY = 1,
+    FLAG_DAMAGE_SEEN = 2,
+};
+
+static_assert(COUNTERS_OFFSET + 8 * KV_COUNTER_COUNT <= SUPERBLOCK_SIZE, "the counters fit");
+
+static uint64_t copy_offset(unsigned copy)
+{
+    return copy == 0 ? 0 : SUPERBLOCK_TWIN_OFFSET;
+}
+
+static uint64_t checksum_of(const uint8_t *sector)
+{
+    return hash_checksum((struct slice){sector + BODY_OFFSET, SUPERBLOCK_SIZE - BODY_OFFSET}, 0);
+}
+
+/* @sector starts as zeros. */
+static void encode(const struct superblock *superblock, uint8_t *sector)
+{
+    const struct kv_identity *identity = &superblock->identity;
+    uint8_t *to = sector + BODY_OFFSET;
+
+    to = put_u32(to, identity->format_version);
+    to = put_u32(to, superblock->compatible_features);
+    to = put_u32(to, superblock->read_only_features);
+    to = put_u32(to, 0); /* incompatible features */
+    to = put_slice(to, (struct slice){identity->uuid, KV_UUID_SIZE});
+    to = put_slice(to, (struct slice){(const uint8_t *)identity->label, KV_LABEL_SIZE});
+    to = put_u32(to, identity->segment_size);
+    to = put_u32(to, superblock_segment_count(superblock));
+    to = put_u32(to, identity->block_size);
+    to = put_u8(to, (uint8_t)identity->contents);
+    to = put_u8(to, (uint8_t)identity->spare_percent);
+    to = put_u16(to, (identity->closed_cleanly ? FLAG_CLOSED_CLEANLY : 0) |
+                         (identity->damage_seen ? FLAG_DAMAGE_SEEN : 0));
+    to = put_u64(to, superblock->salt);
+    to = put_u64(to, superblock->key_seed);
+    to = put_u64(to, superblock->serial);
+    to = put_u64(to, superblock->durable_sequence);
+    to = put_u64(to, superblock->checkpoint.generation);
+    to = put_u64(to, superblock->checkpoint.pages);
+    to = put_u32(to, superblock->checkpoint.first_segment[0]);
+    to = put_u32(to, superblock->checkpoint.first_segment[1]);
+    put_u32(to, superblock->epoch);
+
+    to = sector + COUNTERS_OFFSET;
+    for (unsigned n = 0; n < KV_COUNTER_COUNT; n++)
+        to = put_u64(to, superblock->counters.of[n]);
+    memcpy(sector, MAGIC, sizeof MAGIC);
+    store_u64(sector + CHECKSUM_OFFSET, checksum_of(sector));
+}
+
+/* Returns the incompatible features. */
+static uint32_t decode(const uint8_t *sector, struct superblock *superblock)
+{
+    struct kv_identity *identity = &superblock->identity;
+    struct reader from =
+        reader_of((struct slice){sector + BODY_OFFSET, SUPERBLOCK_SIZE - BODY_OFFSET});
+
+    identity->format_version = take_u32(&from);
+    superblock->compatible_features = take_u32(&from);
+    superblock->read_only_features = take_u32(&from);
+    const uint32_t incompatible_features = take_u32(&from);
+    put_slice(identity->uuid, take_slice(&from, KV_UUID_SIZE));
+    put_slice((uint8_t *)identity->label, take_slice(&from, KV_LABEL_SIZE));
+    identity->label[KV_LABEL_SIZE - 1] = '\0';
+    identity->segment_size = take_u32(&from);
+    identity->size = (uint64_t)take_u32(&from) * identity->segment_size;
+    identity->block_size = take_u32(&from);
+    identity->contents = (enum kv_contents)take_u8(&from);
+    identity->spare_percent = take_u8(&from);
+    const uint16_t flags = take_u16(&from);
+    identity->closed_cleanly = flags & FLAG_CLOSED_CLEANLY;
+    identity->damage_seen = flags & FLAG_DAMAGE_SEEN;
+    superblock->salt = take_u64(&from);
+    superblock->key_seed = take_u64(&from);
+    superblock->serial = take_u64(&from);
+    superblock->durable_sequence = take_u64(&from);
+    superblock->checkpoint.generation = take_u64(&from);
+    superblock->checkpoint.pages = take_u64(&from);
+    superblock->checkpoint.first_segment[0] = take_u32(&from);
+    superblock->checkpoint.first_segment[1] = take_u32(&from);
+    superblock->epoch = take_u32(&from);
+
+    for (size_t n = 0; n < KV_COUNTER_COUNT; n++)
+        superblock->counters.of[n] = load_u64(sector + COUNTERS_OFFSET + 8 * n);
+    return incompatible_features;
+}
+
+static bool is_sound(const struct superblock *superblock)
+{
+    const struct kv_identity *identity = &superblock->identity;
+    const uint32_t segment_size = identity->segment_size;
+    if (identity->format_version == 0 || !is_power_of_two(segment_size) ||
+        segment_size < MIN_SEGMENT_SIZE || segment_size > MAX_SEGMENT_SIZE)
+        return false;
+    const uint32_t count = superblock_segment_count(superblock);
+    return identity->size <= KV_MAX_STORE_SIZE && count <= MAX_SEGMENT_COUNT &&
+           identity->block_size <= min_u64(segment_size / BLOCKS_PER_SEGMENT, KV_MAX_VALUE_SIZE) &&
+           identity->spare_percent <= KV_MAX_SPARE_PERCENT && superblock->epoch < UINT32_MAX &&
+           geometry_capacity(segment_size, count, identity->spare_percent) > 0;
+}
+
+/* Why a copy is of no use, in rising order of what that tells the user. */
+enum verdict {
+    FOREIGN,
+    UNREADABLE,
+    DAMAGED,
+    MAYBE_NEWER, /* a newer version, or damage to the version field */
+    GOOD,
+    NEWER,
+};
+
+static enum verdict read_copy(struct io *io, unsigned copy, struct superblock *superblock)
+{
+    alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];
+    if (copy_offset(copy) + align_up(SUPERBLOCK_SIZE, io->device->read_unit) > io->device->size)
+        return FOREIGN;
+    if (io_read(io, copy_offset(copy), sector, SUPERBLOCK_SIZE) < 0)
+        return UNREADABLE;
+    if (memcmp(sector, MAGIC, sizeof MAGIC) != 0)
+        return FOREIGN;
+
+    const uint32_t incompatible_features = decode(sector, superblock);
+    const bool newer = superblock->identity.format_version > KV_FORMAT_VERSION;
+    if (load_u64(sector + CHECKSUM_OFFSET) != checksum_of(sector))
+        return newer ? MAYBE_NEWER : DAMAGED;
+    if (newer || incompatible_features != 0)
+        return NEWER;
+    return is_sound(superblock) ? GOOD : DAMAGED;
+}
+
+static int explain(enum verdict verdict, const struct superblock *superblock, uint64_t device_size,
+                   struct error *error)
+{
+    const struct kv_identity *identity = &superblock->identity;
+    switch (verdict) {
+    case FOREIGN:
+        return error_set(error, -EMEDIUMTYPE, "not an emberfs image");
+    case UNREADABLE:
+        return error_set(error, -EIO, "cannot read the superblock: input/output error");
+    case DAMAGED:
+        return error_set(error, -EBADMSG, "both superblocks are damaged");
+    case MAYBE_NEWER:
+    case NEWER:
+        if (identity->format_version <= KV_FORMAT_VERSION)
+            return error_set(error, -EPROTO, "uses features of a newer emberfs");
+        return error_set(error, -EPROTO,
+                         "has format version %" PRIu32 ", newer than this emberfs reads (%d)",
+                         identity->format_version, KV_FORMAT_VERSION);
+    case GOOD:
+        break;
+    }
+    if (identity->size > device_size)
+        return error_set(error, -EBADMSG, "truncated: %" PRIu64 " of %" PRIu64 " bytes are there",
+                         device_size, identity->size);
+    return 0;
+}
+
+int superblock_read(struct io *io, struct superblock *superblock, struct error *error)
+{
+    struct superblock copies[2] = {0};
+    const enum verdict verdicts[2] = {read_copy(io, 0, &copies[0]), read_copy(io, 1, &copies[1])};
+    unsigned best = verdicts[1] > verdicts[0];
+    if (verdicts[0] == GOOD && verdicts[1] == GOOD)
+        best = copies[1].salt == copies[0].salt && copies[1].serial > copies[0].serial;
+
+    *superblock = copies[best];
+    superblock->weaker_copy = !best;
+    superblock->bad_copies = verdicts[!best] != GOOD;
+    const int result = explain(verdicts[best], superblock, io->device->size, error);
+    if (result == 0 && superblock->bad_copies)
+        io_note_damage(io, "superblock (its twin is used)", copy_offset(!best));
+    return result;
+}
+
+int superblock_write(struct io *io, struct superblock *superblock)
+{
+    alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR] = {0};
+    const size_t size = io->device->sector_size;
+
+    io_count(io, KV_WRITTEN_CHECKPOINT, 2 * size);
+    io_get_counters(io, &superblock->counters);
+    superblock->serial++;
+    encode(superblock, sector);
+    for (unsigned n = 0; n < 2; n++) {
+        if (io_write(io, copy_offset(superblock->weaker_copy ^ n), sector, size) < 0 ||
+            io_flush(io) < 0)
+            return -EIO;
+    }
+    return 0;
+}
+
+int kv_identify(struct device *device, struct kv_identity *identity, struct error *error)
+{
+    struct io io = {.device = device};
+    struct superblock superblock;
+    const int result = superblock_read(&io, &superblock, error);
+    if (result == 0)
+        *identity = superblock.identity;
+    return result;
+}

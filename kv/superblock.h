@@ -1,0 +1,47 @@
+/* The two superblocks: what the store is, and where its checkpoint lies. */
+#ifndef KV_SUPERBLOCK_H
+#define KV_SUPERBLOCK_H
+
+#include "kv/io.h"
+
+enum {
+    SUPERBLOCK_SIZE = 512,
+    SUPERBLOCK_TWIN_OFFSET = 64 * 1024,
+    SUPERBLOCK_AREA_SIZE = SUPERBLOCK_TWIN_OFFSET + DEVICE_MAX_SECTOR,
+};
+
+struct checkpoint_root {
+    uint64_t generation; /* salts its pages */
+    uint64_t pages;
+    uint32_t first_segment[2]; /* of each copy */
+};
+
+struct superblock {
+    struct kv_identity identity;
+    uint32_t compatible_features; /* unknown ones are kept and ignored */
+    uint32_t read_only_features;  /* unknown ones forbid writing */
+    uint64_t serial;              /* the copy with the higher one is the newer */
+    uint64_t salt;
+    uint64_t key_seed;
+    uint32_t epoch;            /* counts the sessions that wrote to the store */
+    uint64_t durable_sequence; /* commits up to this one were flushed */
+    struct checkpoint_root checkpoint;
+    struct kv_counters counters;
+
+    unsigned weaker_copy; /* not stored: the one that is older or damaged */
+    unsigned bad_copies;  /* not stored */
+};
+
+static inline uint32_t superblock_segment_count(const struct superblock *superblock)
+{
+    return (uint32_t)(superblock->identity.size / superblock->identity.segment_size);
+}
+
+/* Reads the newer good copy and checks that its geometry is sound. Fails like kv_identify(). */
+int superblock_read(struct io *io, struct superblock *superblock, struct error *error);
+
+/* Writes and flushes one copy and then the other, so that a good one exists at every moment.
+ * Sets the serial and the counters. The caller keeps other flushes out meanwhile. */
+int superblock_write(struct io *io, struct superblock *superblock);
+
+#endif

@@ -1,0 +1,34 @@
+/* Reads a segment and finds its live records, for cleaning, scanning and verifying. A record is
+ * live exactly when a slot of the index points at it. */
+#ifndef KV_SURVEY_H
+#define KV_SURVEY_H
+
+#include "kv/store.h"
+
+/* All zeros is an empty list; free() the items. */
+struct change_list {
+    struct change *items;
+    size_t count;
+    size_t capacity;
+};
+
+struct survey {
+    uint8_t *bytes;           /* in: room for a segment, from io_alloc() */
+    bool skip_unreadable;     /* in: take a sector that cannot be read as damaged, and go on */
+    struct change_list *live; /* in: gets each intact record, with its digest and (old) place */
+
+    uint32_t segment;
+    uint64_t generation;
+    uint32_t fill;
+    uint64_t damaged; /* live records that do not verify */
+    bool bad_accounts;
+};
+
+/* Pins @segment, which holds records, until survey_end(). Needs log.lock. */
+void survey_begin(struct kv *kv, struct survey *survey, uint32_t segment);
+/* Covers what the segment held at survey_begin(); records may die meanwhile. Adds the live ones
+ * in log order. Returns 0, -EIO or -ENOMEM. */
+int survey_run(struct kv *kv, struct survey *survey);
+void survey_end(struct kv *kv, struct survey *survey);
+
+#endif

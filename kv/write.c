@@ -1,0 +1,269 @@
+#include "kv/write.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "kv/background.h"
+#include "kv/commit.h"
+#include "kv/lookup.h"
+
+enum {
+    /* Shorter sleeps would mostly be the kernel's timer slack. */
+    LEAST_PACING_SLEEP_US = 40,
+    MOST_PACING_SLEEP_US = 20000,
+};
+
+/* What one op will do. */
+struct step {
+    uint64_t digest;
+    struct buffer_entry *predecessor; /* in the active buffer */
+    struct buffer_entry *entry;       /* a new one, if the predecessor cannot be overwritten */
+    int64_t old_cost;                 /* 0 if the key is not in the store */
+    uint32_t same_bucket;             /* the next op in this chain of the duplicate finder */
+    uint32_t bucket;                  /* the first op in the chain that this step's slot heads */
+    bool needs_read;
+    bool skip;
+};
+
+struct write_plan {
+    size_t arena_need;
+    int64_t cost;
+    struct step steps[];
+};
+
+struct write_plan *write_plan_create(size_t max_ops)
+{
+    return malloc(sizeof(struct write_plan) + max_ops * sizeof(struct step));
+}
+
+static struct slice value_of(const struct kv_op *op)
+{
+    return op->kind == KV_DELETE ? (struct slice){0} : op->value;
+}
+
+static enum record_type type_of(const struct kv_op *op)
+{
+    if (op->kind == KV_DELETE)
+        return RECORD_NONE;
+    return op->kind == KV_PUT_METADATA ? RECORD_METADATA : RECORD_DATA;
+}
+
+static int64_t cost_of(enum record_type type, size_t key_size, size_t value_size)
+{
+    return type == RECORD_NONE ? 0 : (int64_t)kv_cost(key_size, value_size);
+}
+
+/* Also gives the most that @batch can take of the buffer's arena. */
+static int check_limits(const struct kv_limits *limits, const struct kv_batch *batch, size_t *need)
+{
+    size_t bytes = 0;
+    *need = 0;
+    if (batch->count > limits->batch_ops)
+        return -E2BIG;
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct kv_op *op = &batch->ops[n];
+        if (op->key.size == 0 || op->key.size > KV_MAX_KEY_SIZE ||
+            value_of(op).size > limits->value_size)
+            return -EINVAL;
+        bytes += op->key.size + value_of(op).size;
+        *need += write_buffer_entry_size(op->key.size + value_of(op).size);
+    }
+    return bytes > limits->batch_bytes ? -E2BIG : 0;
+}
+
+/* Holds writer_lock on return, though not all along. */
+static int wait_for_buffer(struct kv *kv, const struct kv_batch *batch, size_t need)
+{
+    for (;;) {
+        const struct write_buffer *buffer = kv->active;
+        const int result = store_check_writable(kv);
+        if (result < 0 || (buffer->used + need <= buffer->size &&
+                           buffer->keys + batch->count <= kv->geometry.limits.batch_ops))
+            return result;
+        if (batch->no_wait)
+            return -EAGAIN;
+        if (worker_wake(&kv->background.committer)) {
+            kv->writer_waits = true;
+            pthread_cond_wait(&kv->buffer_emptied, &kv->writer_lock);
+            continue;
+        }
+        pthread_mutex_unlock(&kv->writer_lock);
+        const int committed = kv_commit(kv);
+        pthread_mutex_lock(&kv->writer_lock);
+        if (committed < 0)
+            return committed;
+    }
+}
+
+/* Hashes each key, and skips every op that a later one on the same key overrides. */
+static void begin_steps(const struct kv *kv, const struct kv_batch *batch, struct step *steps)
+{
+    for (size_t n = 0; n < batch->count; n++)
+        steps[n] = (struct step){.digest = hash_key(batch->ops[n].key, kv->key_seed)};
+    for (uint32_t n = 0; batch->count > 1 && n < batch->count; n++) {
+        uint32_t *bucket = &steps[(steps[n].digest >> 32) * batch->count >> 32].bucket;
+        for (uint32_t link = *bucket; link != 0; link = steps[link - 1].same_bucket)
+            if (steps[link - 1].digest == steps[n].digest &&
+                slice_equal(batch->ops[link - 1].key, batch->ops[n].key))
+                steps[link - 1].skip = true;
+        steps[n].same_bucket = *bucket;
+        *bucket = n + 1;
+    }
+}
+
+/* Finds what @op replaces, if that takes no read. Needs state_lock. */
+static void probe(struct kv *kv, const struct kv_op *op, struct step *step)
+{
+    step->predecessor = write_buffer_find(kv->active, step->digest, op->key);
+    const struct buffer_entry *entry = step->predecessor;
+    if (!entry && kv->frozen)
+        entry = write_buffer_find(kv->frozen, step->digest, op->key);
+    if (entry) {
+        step->old_cost = cost_of((enum record_type)entry->type, entry->key_size, entry->value_size);
+        return;
+    }
+
+    /* A matching fingerprint may be another key's, unless ours must be there and it is alone. */
+    uint64_t places[INDEX_MAX_MATCHES];
+    const size_t count = index_find(kv->index, step->digest, places);
+    kv->lookups++;
+    if (count == 1 && op->exists)
+        step->old_cost = place_cost(places[0]);
+    else
+        step->needs_read = count > 0;
+}
+
+/* Works out how much @batch changes the used space. Only writers change which keys exist, so the
+ * answer holds as long as writer_lock does. */
+static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
+{
+    begin_steps(kv, batch, plan->steps);
+    pthread_mutex_lock(&kv->state_lock);
+    for (size_t n = 0; n < batch->count; n++)
+        index_prefetch(kv->index, plan->steps[n].digest);
+    for (size_t n = 0; n < batch->count; n++)
+        if (!plan->steps[n].skip)
+            probe(kv, &batch->ops[n], &plan->steps[n]);
+    pthread_mutex_unlock(&kv->state_lock);
+
+    plan->cost = 0;
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct kv_op *op = &batch->ops[n];
+        struct step *step = &plan->steps[n];
+        if (step->needs_read) {
+            uint64_t place;
+            const int result = lookup_place(kv, op->key, step->digest, &place);
+            if (result < 0)
+                return result;
+            step->old_cost = place_cost(place);
+        }
+        step->skip |= op->kind == KV_DELETE && step->old_cost == 0;
+        if (!step->skip)
+            plan->cost += cost_of(type_of(op), op->key.size, value_of(op).size) - step->old_cost;
+    }
+    return 0;
+}
+
+/* Invariant 9: the capacity is small enough that whatever is admitted will find room. */
+static bool has_space(struct kv *kv, const struct kv_batch *batch, int64_t cost)
+{
+    const uint64_t reserve = batch->use_reserve ? kv->geometry.segment_size / 2 : 0;
+    return cost <= 0 || kv->used + cost <= (int64_t)(kv->capacity + reserve);
+}
+
+/* Copies the ops that need new entries into the buffer, where no reader sees them yet. */
+static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
+{
+    struct write_buffer *buffer = kv->active;
+    size_t slack = align_down(buffer->size - buffer->used - plan->arena_need, 8);
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct kv_op *op = &batch->ops[n];
+        struct step *step = &plan->steps[n];
+        const size_t size = op->key.size + value_of(op).size;
+        if (step->skip || (step->predecessor && size <= step->predecessor->capacity))
+            continue;
+
+        /* A value that has grown once will grow again, as when a file is appended to. */
+        const size_t headroom = step->predecessor ? min_u64(align_down(size, 8), slack) : 0;
+        slack -= headroom;
+        step->entry = write_buffer_allocate(buffer, step->digest, op->key, size + headroom);
+        step->entry->replaces =
+            step->predecessor ? step->predecessor->replaces : step->old_cost > 0;
+        buffer_entry_set(step->entry, type_of(op), value_of(op));
+    }
+}
+
+static void publish(struct kv *kv, const struct kv_batch *batch, const struct write_plan *plan)
+{
+    pthread_mutex_lock(&kv->state_lock);
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct step *step = &plan->steps[n];
+        if (step->entry)
+            write_buffer_link(kv->active, step->entry, step->predecessor);
+        else if (!step->skip)
+            buffer_entry_set(step->predecessor, type_of(&batch->ops[n]), value_of(&batch->ops[n]));
+    }
+    pthread_mutex_unlock(&kv->state_lock);
+    kv->active->cost += plan->cost;
+    kv->used += plan->cost;
+    kv->batches++;
+    io_count(&kv->io, KV_APP_BYTES_WRITTEN, batch->app_bytes);
+}
+
+/* While commits wait for the cleaner, writers would run at full speed until the buffer is full and
+ * then stand still. Each takes a share of that wait instead, more as the buffer fills. Returns how
+ * long to sleep. */
+static uint64_t pace(struct kv *kv, size_t bytes)
+{
+    const uint64_t ns_per_kib = kv->pace_ns_per_kib;
+    if (ns_per_kib == 0 || !kv->frozen)
+        return 0;
+    const uint64_t fair_share = ns_per_kib * bytes / KIB;
+    kv->pacing_debt_ns += (int64_t)(fair_share * 2 * kv->active->used / kv->active->size);
+    if (kv->pacing_debt_ns < (int64_t)(LEAST_PACING_SLEEP_US * NS_PER_US))
+        return 0;
+    const uint64_t sleep = min_u64((uint64_t)kv->pacing_debt_ns, MOST_PACING_SLEEP_US * NS_PER_US);
+    kv->pacing_debt_ns = 0;
+    return sleep;
+}
+
+static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint64_t *sleep_ns)
+{
+    int result = wait_for_buffer(kv, batch, need);
+    if (result == 0)
+        result = plan_batch(kv, batch, kv->plan);
+    if (result < 0)
+        return result;
+    if (!has_space(kv, batch, kv->plan->cost))
+        return -ENOSPC;
+
+    const size_t used_before = kv->active->used;
+    kv->plan->arena_need = need;
+    stage(kv, batch, kv->plan);
+    publish(kv, batch, kv->plan);
+    if (commit_is_due(kv))
+        worker_wake(&kv->background.committer);
+    if (!batch->no_wait)
+        *sleep_ns = pace(kv, kv->active->used - used_before);
+    return 0;
+}
+
+int kv_write(struct kv *kv, const struct kv_batch *batch)
+{
+    size_t need;
+    uint64_t sleep_ns = 0;
+    int result = check_limits(&kv->geometry.limits, batch, &need);
+    if (result < 0)
+        return result;
+
+    pthread_mutex_lock(&kv->writer_lock);
+    result = admit(kv, batch, need, &sleep_ns);
+    pthread_mutex_unlock(&kv->writer_lock);
+    if (result == 0)
+        background_note_activity(kv);
+    if (sleep_ns > 0)
+        clock_sleep_ns(sleep_ns);
+    return result;
+}
