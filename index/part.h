@@ -72,7 +72,7 @@ static inline unsigned part_bucket_matches(const struct part *part, uint32_t buc
            (unsigned)(slots[2] == entry) << 2 | (unsigned)(slots[3] == entry) << 3;
 }
 
-/* Finds a slot that equals @entry; 0 finds a free one. */
+/* Finds a slot that equals @entry. */
 static inline bool part_search(const struct part *part, struct bucket_pair buckets, uint64_t entry,
                                size_t *position)
 {
@@ -83,6 +83,27 @@ static inline bool part_search(const struct part *part, struct bucket_pair bucke
     const uint32_t match = (uint32_t)__builtin_ctz(matches);
     *position = part_position(match < INDEX_BUCKET_SLOTS ? buckets.first : buckets.second,
                               match % INDEX_BUCKET_SLOTS);
+    return true;
+}
+
+static inline unsigned part_free_slots(const struct part *part, uint32_t bucket)
+{
+    const uint64_t *slots = &part->slots[part_position(bucket, 0)];
+    return (unsigned)((slots[0] == 0) + (slots[1] == 0) + (slots[2] == 0) + (slots[3] == 0));
+}
+
+/* Finds a free slot in the emptier of @buckets. Even buckets put off kicking until a higher load.
+ */
+static inline bool part_find_room(const struct part *part, struct bucket_pair buckets,
+                                  size_t *position)
+{
+    const bool second =
+        part_free_slots(part, buckets.second) > part_free_slots(part, buckets.first);
+    const uint32_t bucket = second ? buckets.second : buckets.first;
+    const unsigned free_slots = part_bucket_matches(part, bucket, 0);
+    if (free_slots == 0)
+        return false;
+    *position = part_position(bucket, (uint32_t)__builtin_ctz(free_slots));
     return true;
 }
 

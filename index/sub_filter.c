@@ -136,7 +136,7 @@ int sub_filter_insert(struct sub_filter *filter, struct part_pool *pool, uint64_
             return -ENOMEM;
 
         size_t position;
-        if (part_search(part, probe.buckets, 0, &position) ||
+        if (part_find_room(part, probe.buckets, &position) ||
             (!is_full(pool, part) &&
              part_make_room(pool, part, probe.buckets, filter->value_bits, &position))) {
             part->slots[position] = probe.fingerprint | value;

@@ -129,6 +129,6 @@ void bench_filter(int scale)
     begin_table("Millions of keys a second", "Keys | Insert | Insert, prefetched | Find, hit | "
                                              "Find, miss | Replace | Replace, prefetched | Save | "
                                              "Load | Remove");
-    for (uint64_t parts = 8; parts <= 2048; parts *= 16)
+    for (uint64_t parts = 4; parts <= 1024; parts *= 16)
         print_speed(scaled(parts, scale), scaled(8000000, scale));
 }

@@ -8,7 +8,7 @@
 enum {
     DOUBLINGS = 10,
     FAIR_BITS = INDEX_FINGERPRINT_FLOOR + DOUBLINGS,
-    SLOWEST_RUNS = 3,
+    SLOWEST_RUNS = 2,
 };
 
 struct method {
