@@ -135,21 +135,16 @@ static void list_change(struct appender *appender, const struct change *change)
                                             has_record(change) ? record_size(&change->record) : 0);
 }
 
-/* Notes how far the segment's records go, and pads the stage to a whole sector. */
-static void end_stage(struct appender *appender)
+/* Pads the stage to a whole sector, and returns where its records end. */
+static uint32_t pad_stage(struct appender *appender)
 {
     struct kv *kv = appender->kv;
-    struct segment *segment = &kv->log.segments.table[appender->use.segment];
-    segment->written_at = kv->log.clock;
-    segment->written_by = kv->log.position.sequence + 1;
-    pthread_mutex_lock(&kv->state_lock);
-    segment->fill = stage_end(appender);
-    pthread_mutex_unlock(&kv->state_lock);
-
+    const uint32_t fill = stage_end(appender);
     const uint32_t padding =
         (uint32_t)align_up(appender->staged, store_sector(kv)) - appender->staged;
     memset(kv->log.stage + appender->staged, 0, padding);
     advance(appender, KV_WRITTEN_PADDING, padding);
+    return fill;
 }
 
 /* Writes the stage's whole sectors and keeps the rest. */
@@ -165,6 +160,21 @@ static int write_stage(struct appender *appender)
     appender->stage_offset += (uint32_t)whole.size;
     appender->staged -= (uint32_t)whole.size;
     memmove(kv->log.stage, kv->log.stage + whole.size, appender->staged);
+    return 0;
+}
+
+/* The fill moves only after the write, since readahead caches whatever lies below it. */
+static int finish_stage(struct appender *appender, uint32_t fill)
+{
+    struct kv *kv = appender->kv;
+    struct segment *segment = &kv->log.segments.table[appender->use.segment];
+    if (write_stage(appender) < 0)
+        return -EIO;
+    segment->written_at = kv->log.clock;
+    segment->written_by = kv->log.position.sequence + 1;
+    pthread_mutex_lock(&kv->state_lock);
+    segment->fill = fill;
+    pthread_mutex_unlock(&kv->state_lock);
     return 0;
 }
 
@@ -218,8 +228,7 @@ static int write_run(struct appender *appender, uint8_t head, size_t *next)
     }
     run.size = stage_end(appender) - run.offset;
     journal_put_run(run_entry, &run);
-    end_stage(appender);
-    return write_stage(appender);
+    return finish_stage(appender, pad_stage(appender));
 }
 
 static int write_heads(struct appender *appender, const struct append_plan *plan)
@@ -288,14 +297,14 @@ static int write_journal(struct appender *appender, bool has_own_run, struct com
     advance(appender, cause_of(appender, RECORD_COMMIT), record_size(&framed));
     if (has_own_run)
         stage_own_run(appender);
-    end_stage(appender);
+    const uint32_t fill = pad_stage(appender);
 
     record->span = appender->staged;
     record->checksum_sum = appender->checksum_sum;
     count_bytes(appender, &record->counters);
     journal_encode_commit(log->commit_value, record);
     encode_at(appender, appender->stage_offset, &framed);
-    return write_stage(appender);
+    return finish_stage(appender, fill);
 }
 
 static void note_written(struct log *log, const struct commit_record *record, uint32_t end)

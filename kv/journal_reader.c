@@ -70,7 +70,7 @@ static int search(struct journal_reader *reader, struct segment_use use, uint32_
         if (!parse_commit(reader, offset, commit))
             continue;
         if (is_stale(reader, commit)) {
-            reader->saw_stale = true;
+            reader->saw_stale |= commit->epoch >= reader->position.epoch;
             continue;
         }
         reader->position = (struct journal_position){

@@ -9,7 +9,7 @@ struct journal_reader {
     struct io *io;
     const struct superblock *superblock;
     struct journal_position position; /* after the last commit returned */
-    bool saw_stale;                   /* passed a commit of a tail that was discarded earlier */
+    bool saw_stale; /* passed a discarded commit that only the superblock rules out */
 
     uint8_t *bytes;
     struct segment_use loaded; /* what @bytes holds */

@@ -210,11 +210,11 @@ int log_seal(struct kv *kv, uint64_t least_bytes)
     struct log *log = &kv->log;
     struct commit seal = {0};
     int result = 0;
+    if (atomic_exchange(&log->unsealed_bytes, 0) < least_bytes)
+        return 0;
     pthread_mutex_lock(&log->lock);
-    if (kv->in_session && log->unsealed_bytes >= least_bytes &&
-        log->written_flushed < min_u64(log->durable, log->last_change))
+    if (kv->in_session && log->written_flushed < min_u64(log->durable, log->last_change))
         result = log_commit(kv, &seal);
-    log->unsealed_bytes = 0;
     pthread_mutex_unlock(&log->lock);
     return result;
 }

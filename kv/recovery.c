@@ -180,12 +180,12 @@ static int replay(struct kv *kv)
         result = recovery.run_bytes ? replay_vouched(&recovery, &reader) : -ENOMEM;
     if (result == 0)
         result = replay_tail(&recovery);
-    if (result == 0 && log->position.sequence < recovery.vouched)
+    if (result == 0 && log->position.sequence < kv->superblock.last_change)
         result = -EBADMSG;
 
     kv->checkpoints.needed_first = recovery.first || reader.saw_stale;
     log->written = log->position.sequence;
-    log->durable = recovery.vouched;
+    log->durable = min_u64(recovery.vouched, log->position.sequence);
     while (recovery.first)
         dequeue(&recovery);
     journal_reader_close(&reader);

@@ -17,6 +17,7 @@ int session_write_superblock(struct kv *kv, struct superblock next)
     pthread_mutex_lock(&log->flush_lock);
     int result = log_flush_device(kv);
     next.durable_sequence = log->durable;
+    next.last_change = min_u64(log->last_change, log->durable);
     if (result == 0)
         result = superblock_write(&kv->io, &next);
     if (result == 0)

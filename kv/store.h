@@ -53,15 +53,15 @@ struct log {
     uint8_t *list; /* of the commit being made */
     uint8_t *previous_list;
     size_t previous_list_size;
-    uint64_t last_change;    /* the last commit that had any */
-    uint64_t unsealed_bytes; /* written since the last seal or sync */
 
     pthread_mutex_t flush_lock;
     _Atomic uint64_t written;         /* the last commit handed to the device */
     _Atomic uint64_t written_flushed; /* what that commit calls durable */
     _Atomic uint64_t durable;         /* the last commit flushed */
     _Atomic uint64_t vouched;         /* the last commit that something durable calls durable */
+    _Atomic uint64_t last_change;     /* the last commit that was not a seal */
     _Atomic uint64_t unflushed_bytes;
+    _Atomic uint64_t unsealed_bytes; /* written since the last seal or sync */
 };
 
 /* All but the first three fields belong to log.lock. */

@@ -53,6 +53,7 @@ static void encode(const struct superblock *superblock, uint8_t *sector)
     to = put_u64(to, superblock->key_seed);
     to = put_u64(to, superblock->serial);
     to = put_u64(to, superblock->durable_sequence);
+    to = put_u64(to, superblock->last_change);
     to = put_u64(to, superblock->checkpoint.generation);
     to = put_u64(to, superblock->checkpoint.pages);
     to = put_u32(to, superblock->checkpoint.first_segment[0]);
@@ -92,6 +93,7 @@ static uint32_t decode(const uint8_t *sector, struct superblock *superblock)
     superblock->key_seed = take_u64(&from);
     superblock->serial = take_u64(&from);
     superblock->durable_sequence = take_u64(&from);
+    superblock->last_change = take_u64(&from);
     superblock->checkpoint.generation = take_u64(&from);
     superblock->checkpoint.pages = take_u64(&from);
     superblock->checkpoint.first_segment[0] = take_u32(&from);

@@ -25,6 +25,7 @@ struct superblock {
     uint64_t key_seed;
     uint32_t epoch;            /* counts the sessions that wrote to the store */
     uint64_t durable_sequence; /* commits up to this one were flushed */
+    uint64_t last_change;      /* the last of them that was not a seal: replay must get there */
     struct checkpoint_root checkpoint;
     struct kv_counters counters;
 
