@@ -11,8 +11,13 @@ enum {
 /* In the order of `emberfs --help`. */
 static const struct command *const commands[] = {
     /* Making and mounting */
+    &mkfs_command,
+    &mount_command,
+    &umount_command,
+    &grow_command,
 
     /* Checking */
+    &scrub_command,
 
     /* Watching the writes */
 
