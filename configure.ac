@@ -29,6 +29,13 @@ LIBS="$LIBS $XXHASH_LIBS"
 AC_CHECK_FUNCS([XXH3_64bits_withSeed_dispatch])
 LIBS=$saved_libs
 
+AC_ARG_WITH([mount-helper-dir],
+    [AS_HELP_STRING([--with-mount-helper-dir=DIR],
+        [where mount(8) looks for helpers; links go there @<:@/sbin@:>@])],
+    [], [with_mount_helper_dir=yes])
+AS_IF([test "$with_mount_helper_dir" = yes], [with_mount_helper_dir=/sbin])
+AC_SUBST([mounthelperdir], [$with_mount_helper_dir])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 WARNING_CFLAGS="-Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes"
 WARNING_CFLAGS="$WARNING_CFLAGS -Wformat=2 -Wvla -Wundef -Wwrite-strings"

@@ -1,0 +1,16 @@
+sbin_PROGRAMS = mount_helpers/mkfs.emberfs mount_helpers/mount.emberfs
+mount_helpers_mkfs_emberfs_SOURCES = mount_helpers/mkfs.c
+mount_helpers_mkfs_emberfs_LDADD = $(TOOLS_LIBS)
+mount_helpers_mount_emberfs_SOURCES = mount_helpers/mount.c
+mount_helpers_mount_emberfs_LDADD = $(TOOLS_LIBS)
+
+EXTRA_DIST += mount_helpers/link.sh
+LINK_HELPERS = $(SHELL) $(srcdir)/mount_helpers/link.sh
+
+install-exec-hook:
+	$(LINK_HELPERS) install '$(DESTDIR)' '$(sbindir)' '$(mounthelperdir)'
+
+uninstall-hook:
+	$(LINK_HELPERS) uninstall '$(DESTDIR)' '$(sbindir)' '$(mounthelperdir)'
+
+AM_DISTCHECK_CONFIGURE_FLAGS = --with-mount-helper-dir='$${prefix}/mount-helpers'
