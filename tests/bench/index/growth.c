@@ -8,7 +8,7 @@
 enum {
     DOUBLINGS = 10,
     FAIR_BITS = INDEX_FINGERPRINT_FLOOR + DOUBLINGS,
-    SLOWEST_RUNS = 2,
+    GROUP_INSERTS = 64,
 };
 
 struct method {
@@ -102,27 +102,28 @@ static void measure_lookups(struct grower *grower, uint64_t lookups, struct outc
     clear(grower);
 }
 
-/* Each run does the same work in the same insert, so an insert's least time over the runs leaves
- * out what the scheduler added. */
-static double slowest_insert_us(struct grower *grower)
+/* The clock costs more than an insert, so it times groups of them. Each run does the same work in
+ * the same group, so a group's least time over the runs leaves out interrupts. */
+static double slowest_group_us(struct grower *grower)
 {
-    const uint64_t keys = keys_after(grower, DOUBLINGS);
-    uint32_t *least_ns = allocate(keys, sizeof *least_ns);
-    memset(least_ns, 0xff, keys * sizeof *least_ns);
-    for (int run = 0; run < SLOWEST_RUNS; run++) {
-        uint64_t before = clock_now_ns();
-        for (uint64_t key = 0; key < keys; key++) {
-            insert(grower, key);
-            const uint64_t after = clock_now_ns();
-            least_ns[key] = (uint32_t)min_u64(least_ns[key], after - before);
+    const uint64_t groups = keys_after(grower, DOUBLINGS) / GROUP_INSERTS;
+    uint64_t *first_ns = allocate(groups, sizeof *first_ns);
+    uint64_t slowest = 0;
+    for (int run = 0; run < 2; run++) {
+        uint64_t before = cpu_ns();
+        for (uint64_t group = 0; group < groups; group++) {
+            for (uint64_t i = 0; i < GROUP_INSERTS; i++)
+                insert(grower, group * GROUP_INSERTS + i);
+            const uint64_t after = cpu_ns();
+            if (run == 0)
+                first_ns[group] = after - before;
+            else
+                slowest = max_u64(slowest, min_u64(first_ns[group], after - before));
             before = after;
         }
         clear(grower);
     }
-    uint64_t slowest = 0;
-    for (uint64_t key = 0; key < keys; key++)
-        slowest = max_u64(slowest, least_ns[key]);
-    free(least_ns);
+    free(first_ns);
     return ratio(slowest, NS_PER_US);
 }
 
@@ -137,13 +138,13 @@ void bench_growth(int scale)
 
     begin_table(
         "Growing 1,024-fold",
-        "Method | Sub-filters | Bytes a key, least | Bytes a key, most | Slowest insert, µs");
+        "Method | Sub-filters | Bytes a key, least | Bytes a key, most | Slowest 64 inserts, µs");
     for (size_t i = 0; i < ARRAY_SIZE(methods); i++) {
         grower.method = &methods[i];
         measure_lookups(&grower, scaled(1000000, scale), &outcomes[i]);
         printf("| %s | %" PRIu32 " | %.1f | %.1f | %.0f |\n", methods[i].name,
                outcomes[i].sub_filters, outcomes[i].least_bytes, outcomes[i].most_bytes,
-               slowest_insert_us(&grower));
+               slowest_group_us(&grower));
         const size_t used = strlen(columns);
         snprintf(columns + used, sizeof columns - used, " | %s", methods[i].name);
     }
