@@ -5,3 +5,7 @@ dist_doc_DATA += lib/example.c
 noinst_LTLIBRARIES += libapi.la
 libapi_la_SOURCES = lib/emberkv.c lib/emberkv_batch.c lib/emberkv_open.c lib/handle.h
 EXTRA_DIST += lib/emberkv.map
+
+# Stored cuckoo filters. They use the library from outside, and are no part of it.
+noinst_LTLIBRARIES += libcf.la
+libcf_la_SOURCES = lib/cf.c lib/cf.h lib/cf_store.c lib/cf_store.h

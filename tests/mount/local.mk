@@ -8,3 +8,4 @@ MOUNT_TESTS =
 TESTS += $(MOUNT_TESTS)
 EXTRA_DIST += tests/mount/lib.sh tests/mount/machine.sh $(MOUNT_TESTS)
 
+MOUNT_TESTS += tests/mount/cf.sh

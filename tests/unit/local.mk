@@ -23,3 +23,8 @@ CHECK_SUITES += tests/unit/test_observing
 tests_unit_test_observing_LDADD = libtools.la $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_mount_options
 tests_unit_test_mount_options_LDADD = libglue.la $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_hash_count tests/unit/test_cf
+tests_unit_test_hash_count_LDADD = $(TEST_LIBS)
+tests_unit_test_hash_count_LDFLAGS = -Wl,--wrap=hash_key
+tests_unit_test_cf_LDADD = libcf.la libapi.la $(TEST_LIBS)
+tests_unit_test_cf_LDFLAGS = -Wl,--wrap=emberkv_get,--wrap=emberkv_batch_commit
