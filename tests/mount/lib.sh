@@ -120,6 +120,7 @@ make_fs() {
 }
 
 # mount_fs [OPTIONS]: starts a daemon in the foreground, as $DAEMON, logging to daemon.log.
+# shellcheck disable=SC2120 # the argument is optional
 mount_fs() {
     need_fuse
     MOUNT_OPTIONS=${1:-}
@@ -151,6 +152,7 @@ unmount_fs() {
 }
 
 # remount_fs [OPTIONS]: a new daemon and cold kernel caches; by default, the same options.
+# shellcheck disable=SC2120 # the argument is optional
 remount_fs() {
     unmount_fs
     mount_fs "${1-$MOUNT_OPTIONS}"
