@@ -27,3 +27,4 @@ libtools_la_SOURCES += tools/timeline.c tools/timeline.h tools/report.c
 libtools_la_SOURCES += tools/report_page.c tools/report_page.h
 libtools_la_SOURCES += tools/report_charts.c tools/report_charts.h
 libtools_la_SOURCES += tools/demo.c tools/demo_stage.c tools/demo_stage.h
+libtools_la_SOURCES += tools/kv.c

@@ -22,6 +22,7 @@ static const struct command *const commands[] = {
     /* Watching the writes */
 
     /* The store without files */
+    &kv_command,
     &cf_command,
 
     NULL,

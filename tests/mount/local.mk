@@ -9,3 +9,5 @@ TESTS += $(MOUNT_TESTS)
 EXTRA_DIST += tests/mount/lib.sh tests/mount/machine.sh $(MOUNT_TESTS)
 
 MOUNT_TESTS += tests/mount/cf.sh
+MOUNT_TESTS += tests/mount/kv.sh
+MOUNT_TESTS += tests/mount/library.sh

@@ -28,3 +28,5 @@ tests_unit_test_hash_count_LDADD = $(TEST_LIBS)
 tests_unit_test_hash_count_LDFLAGS = -Wl,--wrap=hash_key
 tests_unit_test_cf_LDADD = libcf.la libapi.la $(TEST_LIBS)
 tests_unit_test_cf_LDFLAGS = -Wl,--wrap=emberkv_get,--wrap=emberkv_batch_commit
+CHECK_SUITES += tests/unit/test_emberkv
+tests_unit_test_emberkv_LDADD = libapi.la $(TEST_LIBS)
