@@ -23,6 +23,12 @@ PKG_CHECK_MODULES([NCURSES], [ncursesw])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 
+# Peers for `make bench` alone.
+AC_CHECK_HEADER([rocksdb/c.h])
+AM_CONDITIONAL([HAVE_ROCKSDB], [test "$ac_cv_header_rocksdb_c_h" = yes])
+AC_CHECK_HEADER([lmdb.h])
+AM_CONDITIONAL([HAVE_LMDB], [test "$ac_cv_header_lmdb_h" = yes])
+
 # On x86, libxxhash can choose its vector code at run time.
 saved_libs=$LIBS
 LIBS="$LIBS $XXHASH_LIBS"
