@@ -39,7 +39,7 @@ loop_problem() {
 # force_unmount DIR: works on a busy mount, and on one whose daemon is dead or stuck.
 force_unmount() {
     if ((EUID == 0)); then
-        umount --internal-only --no-canonicalize --force --lazy -- "$(realpath -s -- "$1")"
+        umount --internal-only --no-canonicalize --force --lazy -- "$(realpath -sm -- "$1")"
     else
         fusermount3 -uz -- "$1"
     fi
