@@ -20,6 +20,11 @@ static const struct command *const commands[] = {
     &scrub_command,
 
     /* Watching the writes */
+    &stats_command,
+    &top_command,
+    &run_command,
+    &report_command,
+    &demo_command,
 
     /* The store without files */
     &kv_command,
