@@ -38,10 +38,12 @@ loop_problem() {
 
 # force_unmount DIR: works on a busy mount, and on one whose daemon is dead or stuck.
 force_unmount() {
+    local path=$1
+    [[ $path == /* ]] || path=$PWD/$path
     if ((EUID == 0)); then
         umount --internal-only --no-canonicalize --force --lazy -- "$(realpath -sm -- "$1")"
     else
-        fusermount3 -uz -- "$1"
+        fusermount3 -uz -- "$path"
     fi
 }
 
