@@ -35,8 +35,8 @@ struct gc_record {
     uint8_t previous_head; /* where the version that it replaces or copies lies */
     uint64_t previous_age; /* bytes that users wrote since that segment was last written to */
     bool metadata;
-    /* Its key comes right after that of the record placed before it, as a file's blocks do. Such
-     * runs are kept in one head, so that they can be read back in one piece. */
+    /* Its key comes right after that of the data record placed before it, as a file's blocks do.
+     * Such runs are kept in one head, so that they can be read back in one piece. */
     bool sequential;
 };
 

@@ -63,6 +63,15 @@ static int create_round(struct kv *kv, uint32_t segment_count)
     return result;
 }
 
+/* A tail too short for a record is not garbage: the copies would leave one like it. Were it
+ * counted, static segments would be copied again whenever they had grown old enough. */
+static double live_share_of(const struct kv *kv, const struct segment *segment)
+{
+    const uint32_t size = kv->geometry.segment_size;
+    const uint32_t usable = segment->fill + kv->geometry.max_record > size ? segment->fill : size;
+    return (double)min_u64(segment->live, usable) / usable;
+}
+
 /* Negative for a segment that is not to be cleaned. */
 static double score_of(const struct kv *kv, const struct segment *segment, bool emptiest_only)
 {
@@ -70,13 +79,15 @@ static double score_of(const struct kv *kv, const struct segment *segment, bool 
     const bool gains = (uint64_t)segment->live + size / 64 + store_sector(kv) <= size;
     if (segment->state != SEGMENT_FULL || (!gains && (emptiest_only || kv->options.gc != GC_FIFO)))
         return -1;
+    if (emptiest_only)
+        return size - segment->live;
     const struct gc_segment candidate = {
-        .live_share = (double)min_u64(segment->live, size) / size,
+        .live_share = live_share_of(kv, segment),
         .age = kv->log.clock - segment->written_at,
         .order = segment->generation - session_first_generation(1),
         .head = segment->head,
     };
-    return emptiest_only ? 1 - candidate.live_share : gc_victim_score(kv->log.policy, &candidate);
+    return gc_victim_score(kv->log.policy, &candidate);
 }
 
 struct candidate {
@@ -136,10 +147,11 @@ static int read_victims(struct kv *kv, struct cleaner_round *round)
 static void choose_heads(struct kv *kv, struct cleaner_round *round)
 {
     bool is_cold[GC_MAX_HEADS];
+    struct slice last_data_key = {0};
     pthread_mutex_lock(&kv->log.lock);
     for (size_t n = 0; n < round->live.count; n++) {
         struct change *change = &round->live.items[n];
-        const struct gc_record record = log_describe(kv, change);
+        const struct gc_record record = log_describe(kv, change, &last_data_key);
         change->head = (uint8_t)gc_place_move(kv->log.policy, &record);
         is_cold[change->head] = gc_head_is_cold(kv->log.policy, change->head);
     }

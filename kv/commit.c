@@ -93,11 +93,12 @@ static void choose_heads(struct kv *kv, struct commit *commit)
     struct index_stats index;
     index_get_stats(kv->index, &index);
     gc_set_load(kv->log.policy, kv->log.segments.live, index.keys);
+    struct slice last_data_key = {0};
     for (size_t n = 0; n < commit->count; n++) {
         struct change *change = &commit->changes[n];
         if (change->record.type == RECORD_NONE)
             continue;
-        const struct gc_record record = log_describe(kv, change);
+        const struct gc_record record = log_describe(kv, change, &last_data_key);
         change->head = (uint8_t)gc_place_write(kv->log.policy, &record);
     }
 }

@@ -41,7 +41,21 @@ void log_destroy(struct log *log)
     free(log->previous_list);
 }
 
-struct gc_record log_describe(const struct kv *kv, const struct change *change)
+/* Whether @key counts on from @last. However a counter in a key is encoded, adding one to it adds
+ * one to a single byte, but for the occasional carry. */
+static bool key_follows(struct slice last, struct slice key)
+{
+    if (key.size != last.size)
+        return false;
+    size_t at = 0;
+    while (at < key.size && key.bytes[at] == last.bytes[at])
+        at++;
+    return at < key.size && key.bytes[at] == last.bytes[at] + 1 &&
+           memcmp(key.bytes + at + 1, last.bytes + at + 1, key.size - at - 1) == 0;
+}
+
+struct gc_record log_describe(const struct kv *kv, const struct change *change,
+                              struct slice *last_data_key)
 {
     struct gc_record record = {
         .digest = change->digest,
@@ -49,6 +63,10 @@ struct gc_record log_describe(const struct kv *kv, const struct change *change)
         .previous_head = GC_HEAD_NONE,
         .metadata = change->record.type == RECORD_METADATA,
     };
+    if (!record.metadata) {
+        record.sequential = key_follows(*last_data_key, change->record.key);
+        *last_data_key = change->record.key;
+    }
     if (change->old_place > PLACE_LOST) {
         const struct segment *segment = segment_of(&kv->log.segments, change->old_place);
         record.previous_head = segment->head;

@@ -32,8 +32,10 @@ void log_destroy(struct log *log);
  * nothing. */
 int log_commit(struct kv *kv, struct commit *commit);
 
-/* What the policy wants to know of @change. */
-struct gc_record log_describe(const struct kv *kv, const struct change *change);
+/* What the policy wants to know of @change. @last_data_key carries from one change of a list to
+ * the next, and starts empty. */
+struct gc_record log_describe(const struct kv *kv, const struct change *change,
+                              struct slice *last_data_key);
 
 /* Takes a free segment, of which there must be one. */
 struct segment_use log_open_segment(struct kv *kv, enum segment_state state, uint8_t head);

@@ -30,3 +30,7 @@ tests_unit_test_cf_LDADD = libcf.la libapi.la $(TEST_LIBS)
 tests_unit_test_cf_LDFLAGS = -Wl,--wrap=emberkv_get,--wrap=emberkv_batch_commit
 CHECK_SUITES += tests/unit/test_emberkv
 tests_unit_test_emberkv_LDADD = libapi.la $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_write_amplification
+tests_unit_test_write_amplification_LDADD = $(WA_TEST_LIBS)
+CHECK_SUITES += tests/unit/test_placement
+tests_unit_test_placement_LDADD = $(TEST_LIBS)
