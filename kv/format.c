@@ -67,8 +67,7 @@ int kv_format_check(const struct kv_format_options *options, uint64_t device_siz
                          KV_MAX_VALUE_SIZE / 1024);
     const uint32_t segment_size = segment_size_of(options, device_size);
     if (!is_power_of_two(segment_size) || segment_size > MAX_SEGMENT_SIZE ||
-        segment_size <
-            max_u64(MIN_SEGMENT_SIZE, (uint64_t)options->block_size * BLOCKS_PER_SEGMENT))
+        segment_size < MIN_SEGMENT_SIZE || geometry_max_value(segment_size) < options->block_size)
         return error_set(error, -EINVAL, "segments of %" PRIu32 " bytes will not do", segment_size);
     if (options->index_value_bits > INDEX_MAX_VALUE_BITS)
         return error_set(error, -EINVAL, "the index has no room for values that wide");

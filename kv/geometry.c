@@ -14,9 +14,15 @@ enum {
     SEGMENTS_PER_BUFFER_SEGMENT = 256,
 };
 
+uint32_t geometry_max_value(uint32_t segment_size)
+{
+    const uint32_t share = segment_size <= MIN_DEFAULT_SEGMENT_SIZE ? 16 : 32;
+    return (uint32_t)min_u64(segment_size / share, KV_MAX_VALUE_SIZE);
+}
+
 void geometry_init(struct geometry *geometry, uint32_t segment_size, uint32_t segment_count)
 {
-    const size_t value_size = min_u64(segment_size / BLOCKS_PER_SEGMENT, KV_MAX_VALUE_SIZE);
+    const size_t value_size = geometry_max_value(segment_size);
     const uint64_t buffer_segments = clamp_u64(segment_count / SEGMENTS_PER_BUFFER_SEGMENT, 2, 8);
     const uint32_t buffer_size = (uint32_t)min_u64(buffer_segments * segment_size, 8 * MIB);
     const uint32_t list_max = (uint32_t)min_u64(segment_size / 8, MAX_CHANGE_LIST);
@@ -35,10 +41,11 @@ void geometry_init(struct geometry *geometry, uint32_t segment_size, uint32_t se
 
 uint32_t geometry_default_segment_size(uint64_t store_size, uint32_t block_size)
 {
-    uint64_t size = max_u64(MIN_DEFAULT_SEGMENT_SIZE, (uint64_t)block_size * BLOCKS_PER_SEGMENT);
-    while (size < MAX_SEGMENT_SIZE && store_size / (2 * size) >= SEGMENT_COUNT_AIM)
+    uint32_t size = MIN_DEFAULT_SEGMENT_SIZE;
+    while (size < MAX_SEGMENT_SIZE &&
+           (store_size / size / 2 >= SEGMENT_COUNT_AIM || geometry_max_value(size) < block_size))
         size *= 2;
-    return (uint32_t)size;
+    return size;
 }
 
 /* Segments that may hold nothing but garbage, or must be free, at the worst moment. */

@@ -9,7 +9,6 @@ enum {
     MIN_DEFAULT_SEGMENT_SIZE = 128 * 1024,
     MAX_SEGMENT_SIZE = 8 * 1024 * 1024,
     MAX_SEGMENT_COUNT = 1 << 24,
-    BLOCKS_PER_SEGMENT = 16, /* at least: it bounds what is wasted at a segment's end */
     /* Free segments that users leave to the cleaner, beyond those kept for a checkpoint. */
     CLEANER_SEGMENTS = 5,
     /* Runs in one commit: two for each head, and one for each further segment that it fills. */
@@ -30,6 +29,9 @@ struct geometry {
 };
 
 void geometry_init(struct geometry *geometry, uint32_t segment_size, uint32_t segment_count);
+
+/* The largest value, which bounds what is wasted at a segment's end. */
+uint32_t geometry_max_value(uint32_t segment_size);
 
 /* The segment size for a new store. */
 uint32_t geometry_default_segment_size(uint64_t store_size, uint32_t block_size);

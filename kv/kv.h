@@ -40,7 +40,7 @@ struct kv_format_options {
     uint32_t spare_percent;
     const char *label; /* may be NULL */
     /* For experiments and tests; 0 chooses well. */
-    uint32_t segment_size;     /* a power of two, from 16 KiB and 16 blocks up to 8 MiB */
+    uint32_t segment_size;     /* a power of two, 16 KiB to 8 MiB; see docs/design.md */
     uint32_t index_value_bits; /* more leaves shorter fingerprints, so the index chains sooner */
     uint64_t seed;             /* of the UUID and the salts */
 };

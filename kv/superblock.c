@@ -114,7 +114,7 @@ static bool is_sound(const struct superblock *superblock)
         return false;
     const uint32_t count = superblock_segment_count(superblock);
     return identity->size <= KV_MAX_STORE_SIZE && count <= MAX_SEGMENT_COUNT &&
-           identity->block_size <= min_u64(segment_size / BLOCKS_PER_SEGMENT, KV_MAX_VALUE_SIZE) &&
+           identity->block_size <= geometry_max_value(segment_size) &&
            identity->spare_percent <= KV_MAX_SPARE_PERCENT && superblock->epoch < UINT32_MAX &&
            geometry_capacity(segment_size, count, identity->spare_percent) > 0;
 }
