@@ -3,6 +3,9 @@ mount_helpers_mkfs_emberfs_SOURCES = mount_helpers/mkfs.c
 mount_helpers_mkfs_emberfs_LDADD = $(TOOLS_LIBS)
 mount_helpers_mount_emberfs_SOURCES = mount_helpers/mount.c
 mount_helpers_mount_emberfs_LDADD = $(TOOLS_LIBS)
+sbin_PROGRAMS += mount_helpers/fsck.emberfs
+mount_helpers_fsck_emberfs_SOURCES = mount_helpers/fsck.c
+mount_helpers_fsck_emberfs_LDADD = $(TOOLS_LIBS)
 
 EXTRA_DIST += mount_helpers/link.sh
 LINK_HELPERS = $(SHELL) $(srcdir)/mount_helpers/link.sh

@@ -4,6 +4,7 @@ libtools_la_SOURCES = tools/cli.c tools/cli.h tools/commands.h
 libtools_la_SOURCES += tools/progress.c tools/progress.h tools/store.c tools/store.h
 libtools_la_SOURCES += tools/mkfs.c tools/mount.c tools/mount.h tools/umount.c
 libtools_la_SOURCES += tools/grow.c tools/scrub.c
+libtools_la_SOURCES += tools/fsck.c tools/inspect.c
 libtools_la_SOURCES += tools/cf.c tools/lines.c tools/lines.h
 
 # All that a program made of commands links, upper layers first.

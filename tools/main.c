@@ -17,7 +17,9 @@ static const struct command *const commands[] = {
     &grow_command,
 
     /* Checking */
+    &fsck_command,
     &scrub_command,
+    &inspect_command,
 
     /* Watching the writes */
     &stats_command,

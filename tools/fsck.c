@@ -1,0 +1,272 @@
+/* emberfs fsck, with the flags and exit statuses of fsck(8). */
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "fs/check.h"
+#include "fs/fuse/volume.h"
+#include "tools/commands.h"
+#include "tools/progress.h"
+
+enum fsck_status {
+    FSCK_CLEAN = 0,
+    FSCK_CORRECTED = 1,
+    FSCK_UNCORRECTED = 4,
+    FSCK_FAILED = 8,
+    FSCK_USAGE = 16,
+    FSCK_CANCELLED = 32,
+};
+
+enum fsck_mode {
+    MODE_ASK,
+    MODE_READ_ONLY,
+    MODE_PREEN,
+    MODE_REPAIR,
+};
+
+struct fsck {
+    struct fs_observer observer;
+    const char *path;
+    enum fsck_mode mode;
+    bool force;
+    bool verbose;
+    struct progress progress;
+    struct file_device *file;
+    struct error error;
+};
+
+struct store_log {
+    struct logger base;
+    struct fsck *fsck;
+};
+
+static volatile sig_atomic_t cancelled;
+
+static void cancel(int signal_number)
+{
+    (void)signal_number;
+    cancelled = 1;
+}
+
+/* Prints "PATH: @label@text". */
+static void say(struct fsck *fsck, const char *label, const char *text)
+{
+    progress_clear(&fsck->progress);
+    text_print(stdout, slice_of_text(fsck->path));
+    printf(": %s", label);
+    text_print(stdout, slice_of_text(text));
+    putchar('\n');
+    fflush(stdout);
+}
+
+static void show_problem(struct fs_observer *observer, const char *text)
+{
+    say((struct fsck *)observer, "", text);
+}
+
+static void show_damaged(struct fs_observer *observer, const char *path)
+{
+    say((struct fsck *)observer, "lost data: ", path);
+}
+
+static bool show_progress(struct fs_observer *observer, const char *phase, uint64_t done,
+                          uint64_t total)
+{
+    progress_update(&((struct fsck *)observer)->progress, phase, done, total);
+    return !cancelled;
+}
+
+static void show_log_line(struct logger *logger, const char *text)
+{
+    say(((struct store_log *)logger)->fsck, "", text);
+}
+
+static int fail(struct fsck *fsck, int result)
+{
+    progress_clear(&fsck->progress);
+    cli_error("%s: %s", fsck->path, fsck->error.text[0] ? fsck->error.text : strerror(-result));
+    return result == -ECANCELED ? FSCK_CANCELLED : FSCK_FAILED;
+}
+
+/* Opens and closes the filesystem, which finishes the deletions that a crash left. */
+static int recover(struct fsck *fsck, struct kv *kv)
+{
+    struct fs *fs;
+    const int result = fs_open(kv, &(struct fs_options){0}, &fs, &fsck->error);
+    return result ? result : fs_close(fs);
+}
+
+static bool has_seen_damage(struct kv *kv)
+{
+    struct kv_identity identity;
+    kv_get_identity(kv, &identity);
+    return identity.damage_seen;
+}
+
+static int summarize(struct fsck *fsck, const struct fs_check_result *found)
+{
+    char text[256];
+    snprintf(text, sizeof text, "%" PRIu64 " files, %" PRIu64 " directories, %" PRIu64 " blocks",
+             found->inodes - found->directories, found->directories, found->blocks);
+    if (found->problems == 0) {
+        say(fsck, "clean, ", text);
+        return FSCK_CLEAN;
+    }
+    say(fsck, "", text);
+    snprintf(text, sizeof text,
+             "problems: %" PRIu64 ", repaired: %" PRIu64 ", files that lost data: %" PRIu64,
+             found->problems, found->problems - found->unrepaired, found->damaged_files);
+    say(fsck, "", text);
+    return (found->unrepaired > 0 ? FSCK_UNCORRECTED : 0) |
+           (found->unrepaired < found->problems ? FSCK_CORRECTED : 0);
+}
+
+static int check_store(struct fsck *fsck, struct kv *kv, bool repair, bool may_skip)
+{
+    if (may_skip && !has_seen_damage(kv) && recover(fsck, kv) == 0 && !has_seen_damage(kv)) {
+        say(fsck, "", "clean");
+        return FSCK_CLEAN;
+    }
+    struct fs_check_result found;
+    int result = fs_check(kv, repair, &fsck->observer, &found, &fsck->error);
+    if (result == 0 && repair)
+        result = recover(fsck, kv);
+    if (result)
+        return fail(fsck, result) | (found.unrepaired > 0 ? FSCK_UNCORRECTED : 0);
+    return summarize(fsck, &found);
+}
+
+/* One pass over the store. Returns the exit status. */
+static int run_pass(struct fsck *fsck, bool repair)
+{
+    struct device *device = file_device_base(fsck->file);
+    struct store_log log = {{show_log_line}, fsck};
+    const struct kv_options options = {.read_only = !repair,
+                                       .logger = fsck->verbose ? &log.base : NULL};
+    struct kv *kv;
+    int status = FSCK_CLEAN;
+    int result = kv_open(device, &options, &kv, &fsck->error);
+    if (result == -EUCLEAN) {
+        say(fsck, "", fsck->error.text);
+        return FSCK_UNCORRECTED;
+    }
+    if (result)
+        return status | fail(fsck, result);
+
+    const bool may_skip = fsck->mode == MODE_PREEN && !fsck->force && status == FSCK_CLEAN;
+    status |= check_store(fsck, kv, repair, may_skip);
+    result = kv_close(kv);
+    if (result)
+        status |= fail(fsck, error_set(&fsck->error, result, "cannot write the last changes: %s",
+                                       strerror(-result)));
+    return status;
+}
+
+static bool user_agrees(struct fsck *fsck)
+{
+    if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO)) {
+        say(fsck, "", "nothing was changed; run again with -y to repair");
+        return false;
+    }
+    fputs("Repair? [y/N] ", stdout);
+    fflush(stdout);
+    char answer[16];
+    return fgets(answer, sizeof answer, stdin) && (answer[0] == 'y' || answer[0] == 'Y');
+}
+
+static int check_file(struct fsck *fsck)
+{
+    /* Before anything could be salvaged or recovered. */
+    struct kv_identity identity;
+    struct device *device = file_device_base(fsck->file);
+    int result = volume_check_not_replaced(fsck->path, device, &fsck->error);
+    if (result == 0)
+        result = kv_identify(device, &identity, &fsck->error);
+    if (result == 0 && identity.contents != KV_CONTENTS_FILESYSTEM)
+        result = error_set(&fsck->error, -EMEDIUMTYPE, "holds key-value pairs, not a filesystem");
+    if (result)
+        return fail(fsck, result);
+
+    const int status = run_pass(fsck, fsck->mode == MODE_PREEN || fsck->mode == MODE_REPAIR);
+    if (fsck->mode != MODE_ASK || status != FSCK_UNCORRECTED || !user_agrees(fsck))
+        return status;
+    result = file_device_make_writable(fsck->file, &fsck->error);
+    return result ? status | fail(fsck, result) : run_pass(fsck, true);
+}
+
+static void choose_mode(const struct cli_args *args, struct fsck *fsck, enum fsck_mode mode)
+{
+    if (fsck->mode != MODE_ASK && fsck->mode != mode)
+        cli_usage_error(args, "only one of -n, -p and -y may be given");
+    fsck->mode = mode;
+}
+
+static void parse_arguments(struct cli_args *args, struct fsck *fsck)
+{
+    for (int key; (key = cli_next_option(args)) != CLI_NO_MORE_OPTIONS;) {
+        if (key == 'n')
+            choose_mode(args, fsck, MODE_READ_ONLY);
+        else if (key == 'p' || key == 'a')
+            choose_mode(args, fsck, MODE_PREEN);
+        else if (key == 'y')
+            choose_mode(args, fsck, MODE_REPAIR);
+        fsck->force |= key == 'f';
+        fsck->verbose |= key == 'v';
+        fsck->progress.always |= key == 'C';
+    }
+    fsck->path = cli_operand(args, "IMAGE or DEVICE");
+    cli_end_operands(args);
+}
+
+static int run_fsck(struct cli_args *args)
+{
+    struct fsck fsck = {.observer = {show_problem, show_damaged, show_progress}};
+    parse_arguments(args, &fsck);
+    const bool writes = fsck.mode == MODE_PREEN || fsck.mode == MODE_REPAIR;
+    const int result =
+        volume_open(fsck.path, writes ? FILE_READ_WRITE : FILE_READ_ONLY, &fsck.file, &fsck.error);
+    if (result)
+        return fail(&fsck, result);
+
+    /* A second signal ends the program at once, which is safe too. */
+    const struct sigaction action = {.sa_handler = cancel, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    const int status = check_file(&fsck);
+    file_device_close(fsck.file);
+    return status;
+}
+
+static const struct cli_option options[] = {
+    {'n', "no", NULL, "only report; never write"},
+    {'p', "preen", NULL, "repair without asking; check in full only if\ndamage has been seen"},
+    {'a', NULL, NULL, "the same as -p"},
+    {'y', "yes", NULL, "check in full, and repair without asking"},
+    {'f', "force", NULL, "with -p, check in full in any case"},
+    {'C', "progress", NULL, "show the progress bar even on a pipe"},
+    {'v', "verbose", NULL, "say where each damaged record lies"},
+    {0},
+};
+
+const struct command fsck_command = {
+    .name = "fsck",
+    .summary = "check and repair an unmounted filesystem",
+    .usage = "[-n|-p|-y] [OPTION...] IMAGE|DEVICE",
+    .description = "Verifies every record, the index, the space accounts, link counts and\n"
+                   "reachability, and names the files that lost data. A repair puts files without\n"
+                   "names in /lost+found. Without -n, -p or -y it asks before it repairs.\n"
+                   "A crash alone never needs fsck.\n"
+                   "\n"
+                   "The exit status is a sum of: 1 problems were repaired, 4 problems remain,\n"
+                   "8 the check could not be done, 16 usage error, 32 cancelled.",
+    .options = options,
+    .examples = "# Look, and change nothing\n"
+                "emberfs fsck -n disk.img\n"
+                "# Repair whatever is wrong\n"
+                "emberfs fsck -y disk.img",
+    .usage_status = FSCK_USAGE,
+    .run = run_fsck,
+};
