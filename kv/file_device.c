@@ -127,18 +127,35 @@ static int take_locks(const struct file_device *file, struct error *error)
     return 0;
 }
 
+/* In a process that was started with a standard descriptor closed, open() would hand that one out,
+ * and the next message would be printed over the superblock. */
+static int duplicate(int fd)
+{
+    return fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+}
+
+static int open_safely(const char *path, int flags)
+{
+    const int fd = open(path, flags | O_CLOEXEC | O_NOCTTY, 0600);
+    if (fd < 0 || fd > STDERR_FILENO)
+        return fd;
+    const int moved = duplicate(fd);
+    close(fd);
+    return moved;
+}
+
 static int reopen(const struct file_device *file, int flags)
 {
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", file->lock_fd);
-    return open(path, flags | O_CLOEXEC);
+    return open_safely(path, flags);
 }
 
 /* The kernel lets go of a device a moment after its fuseblk daemon has died or finished. */
 static int claim(struct file_device *file, const char *path, struct error *error)
 {
     for (unsigned waited_ms = 0; waited_ms < IN_USE_PATIENCE_MS; waited_ms += POLL_MS) {
-        file->claim_fd = open(path, O_RDONLY | O_EXCL | O_CLOEXEC);
+        file->claim_fd = open_safely(path, O_RDONLY | O_EXCL);
         if (file->claim_fd >= 0)
             return 0;
         if (errno != EBUSY)
@@ -182,17 +199,17 @@ static int open_and_lock(struct file_device *file, const char *path, enum file_a
                          struct error *error)
 {
     /* O_NONBLOCK, dropped again later, keeps a FIFO from hanging the open. */
-    const int flags = (file->writable ? O_RDWR : O_RDONLY) | (access == FILE_CREATE ? O_CREAT : 0) |
-                      O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
+    const int flags =
+        (file->writable ? O_RDWR : O_RDONLY) | (access == FILE_CREATE ? O_CREAT : 0) | O_NONBLOCK;
     struct stat status;
-    file->lock_fd = open(path, flags, 0600);
+    file->lock_fd = open_safely(path, flags);
     if (file->lock_fd < 0 || fstat(file->lock_fd, &status) < 0)
         return fail(error, "open it");
     file->is_block = S_ISBLK(status.st_mode);
     if (!file->is_block && !S_ISREG(status.st_mode))
         return error_set(error, S_ISDIR(status.st_mode) ? -EISDIR : -ENOTBLK,
                          "neither an image file nor a block device");
-    file->fd = fcntl(file->lock_fd, F_DUPFD_CLOEXEC, 0);
+    file->fd = duplicate(file->lock_fd);
     if (file->fd < 0)
         return fail(error, "open it");
 

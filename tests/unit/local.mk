@@ -34,3 +34,5 @@ CHECK_SUITES += tests/unit/test_write_amplification
 tests_unit_test_write_amplification_LDADD = $(WA_TEST_LIBS)
 CHECK_SUITES += tests/unit/test_placement
 tests_unit_test_placement_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_file_device
+tests_unit_test_file_device_LDADD = $(TEST_LIBS)
