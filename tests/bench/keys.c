@@ -23,6 +23,7 @@ struct growth {
     struct emberkv *store;
     _Atomic uint64_t stored;
     atomic_bool finished;
+    uint64_t first_slots;
     uint64_t longest_get_ns;
     uint64_t longest_put_ns;
     double least_bytes;
@@ -69,10 +70,16 @@ static void *watch_for_pauses(void *argument)
     return NULL;
 }
 
+/* Keys reach the index when they are committed. */
+static struct index_stats committed_index(const struct emberkv *store)
+{
+    MUST_OK(kv_commit(store->kv));
+    return stats_of(store).index;
+}
+
 static void sample_index(struct growth *growth)
 {
-    MUST_OK(kv_commit(growth->store->kv));
-    const struct index_stats index = stats_of(growth->store).index;
+    const struct index_stats index = committed_index(growth->store);
     const double bytes = (double)index.bytes / (double)index.keys;
     growth->least_bytes = fmin(growth->least_bytes, bytes);
     growth->most_bytes = fmax(growth->most_bytes, bytes);
@@ -90,6 +97,8 @@ static void grow(struct growth *growth, uint64_t count)
         MUST_OK(emberkv_put(growth->store, &key, sizeof key, value, sizeof value));
         growth->longest_put_ns = max_u64(growth->longest_put_ns, clock_now_ns() - start);
         growth->stored = n + 1;
+        if (n == 0)
+            growth->first_slots = committed_index(growth->store).slots;
         if (n >= count * 45 / 100 && n % divide_up(count, 500) == 0)
             sample_index(growth);
     }
@@ -115,12 +124,11 @@ int main(int argc, char **argv)
     MUST_OK(emberkv_create(argv[1], max_u64(KV_MIN_STORE_SIZE, count * 4 * VALUE_SIZE), NULL));
 
     struct growth growth = {.store = open_store(argv[1], 0), .least_bytes = INFINITY};
-    const uint64_t first_slots = stats_of(growth.store).index.slots;
     grow(&growth, count);
     const struct kv_stats stats = stats_of(growth.store);
     MUST_OK(emberkv_close(growth.store));
     printf("%.2f %.2f %" PRIu64 " %" PRIu64 " %.1f %.1f", growth.least_bytes, growth.most_bytes,
-           stats.index.slots / max_u64(first_slots, 1), stats.since_open.of[KV_CHECKPOINTS],
+           stats.index.slots / growth.first_slots, stats.since_open.of[KV_CHECKPOINTS],
            (double)growth.longest_put_ns / 1e6, (double)growth.longest_get_ns / 1e6);
 
     struct emberkv *store = open_store(argv[1], 64 * KIB);
