@@ -9,8 +9,8 @@
 #ifndef FS_CHECKER_H
 #define FS_CHECKER_H
 
+#include "base/list.h"
 #include "fs/check.h"
-#include "fs/list.h"
 #include "fs/sparse.h"
 
 #define NO_ENTRY SIZE_MAX
@@ -85,11 +85,6 @@ struct checker {
 /* Adds an item, or fails the check. Yields whether all is well. */
 #define CHECKER_ADD(checker, list, ...)                                                            \
     checker_fail((checker), LIST_ADD(list, __VA_ARGS__) ? 0 : -ENOMEM)
-
-static inline int compare_u64(uint64_t a, uint64_t b)
-{
-    return (a > b) - (a < b);
-}
 
 /* checker.c */
 

@@ -1,9 +1,9 @@
 #include "fs/survey.h"
 
+#include "base/list.h"
 #include "fs/check.h"
 #include "fs/dir.h"
 #include "fs/inode.h"
-#include "fs/list.h"
 #include "fs/xattr.h"
 
 #include <errno.h>

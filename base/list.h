@@ -1,8 +1,9 @@
-/* Typed arrays that grow, for the checker. `LIST_OF(int) list = {0};` is an empty one. */
-#ifndef FS_LIST_H
-#define FS_LIST_H
+/* Typed arrays that grow. `LIST_OF(int) list = {0};` is an empty one. */
+#ifndef BASE_LIST_H
+#define BASE_LIST_H
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 #define LIST_OF(type)                                                                              \
@@ -21,6 +22,12 @@
 #define LIST_SORT(list, compare)                                                                   \
     ((list).count > 1 ? qsort((list).items, (list).count, sizeof *(list).items, (compare))         \
                       : (void)0)
+
+/* For the functions that LIST_SORT() takes. */
+static inline int compare_u64(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
 
 /* @items with room for one more than @count, or as they were if memory ran out. */
 static inline void *list_grown(void *items, size_t count, size_t *capacity, size_t item_size)
