@@ -27,6 +27,21 @@ int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
     return -EIO;
 }
 
+size_t io_read_around(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    const uint32_t sector = io->device->sector_size;
+    size_t unreadable = 0;
+    if (size == 0 || io_read(io, offset, buffer, size) == 0)
+        return 0;
+    for (size_t done = 0; done < size; done += sector) {
+        if (io_read(io, offset + done, buffer + done, sector) < 0) {
+            memset(buffer + done, 0, sector);
+            unreadable += sector;
+        }
+    }
+    return unreadable;
+}
+
 int io_write(struct io *io, uint64_t offset, const uint8_t *buffer, size_t size)
 {
     if (io->failed)

@@ -21,6 +21,11 @@ uint8_t *io_alloc(size_t size);
  * for @size rounded up to that unit. */
 int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
 
+/* The same, but sector by sector if need be. Sectors that the device refuses become zeros, and the
+ * result is how many bytes that was. @offset is on a sector, and @buffer has room for whole ones.
+ */
+size_t io_read_around(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
+
 /* These three give -EIO once any write or flush has failed (invariant 11): the kernel reports a
  * lost write only once, so a retry that succeeds would prove nothing. Whoever lays out the bytes
  * of a write counts them by cause. */

@@ -30,21 +30,16 @@ static uint64_t start_of(const struct kv *kv, const struct survey *survey)
     return (uint64_t)survey->segment * kv->geometry.segment_size;
 }
 
+/* A device that has stopped answering must not make the cleaner give up its data. Bad sectors
+ * differ from that in two ways: others can be read, and they fail alike when tried again. */
 static int read_segment(struct kv *kv, const struct survey *survey)
 {
-    if (survey->fill == 0 ||
-        io_read(&kv->io, start_of(kv, survey), survey->bytes, survey->fill) == 0)
+    const uint64_t start = start_of(kv, survey);
+    const size_t unreadable = io_read_around(&kv->io, start, survey->bytes, survey->fill);
+    if (unreadable == 0 || survey->skip_unreadable)
         return 0;
-    for (uint32_t offset = 0; offset < survey->fill; offset += store_sector(kv)) {
-        uint8_t *sector = survey->bytes + offset;
-        if (io_read(&kv->io, start_of(kv, survey) + offset, sector, store_sector(kv)) == 0)
-            continue;
-        /* A device that has stopped answering must not make the cleaner give up its data. */
-        if (!survey->skip_unreadable)
-            return -EIO;
-        memset(sector, 0, store_sector(kv));
-    }
-    return 0;
+    const size_t again = io_read_around(&kv->io, start, survey->bytes, survey->fill);
+    return again == 0 || (again == unreadable && again < survey->fill) ? 0 : -EIO;
 }
 
 static int push(struct change_list *list, struct change change)

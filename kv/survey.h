@@ -14,7 +14,7 @@ struct change_list {
 
 struct survey {
     uint8_t *bytes;           /* in: room for a segment, from io_alloc() */
-    bool skip_unreadable;     /* in: take a sector that cannot be read as damaged, and go on */
+    bool skip_unreadable;     /* in: go on even if the device seems to have stopped answering */
     struct change_list *live; /* in: gets each intact record, with its digest and (old) place */
 
     uint32_t segment;
