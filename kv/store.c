@@ -66,7 +66,9 @@ int store_create(struct device *device, const struct superblock *superblock,
     init_locks(kv);
     kv->io.device = device;
     kv->io.logger = options->logger;
+    /* A power cut can tear a superblock and any session mends it, so it is no reason for fsck. */
     kv->io.damage_count = superblock->bad_copies;
+    kv->damage_repaired = superblock->bad_copies;
     io_restore_counters(&kv->io, &superblock->counters);
     kv->options = *options;
     if (options->commit_interval_ms == 0)
@@ -145,8 +147,10 @@ static bool has_news(struct kv *kv)
     pthread_mutex_lock(&kv->state_lock);
     identity = kv->superblock.identity;
     const uint64_t bytes_read = kv->superblock.counters.of[KV_APP_BYTES_READ];
+    const bool lacks_twin = kv->superblock.bad_copies > 0;
     pthread_mutex_unlock(&kv->state_lock);
-    return !identity.closed_cleanly || kv->io.counters[KV_APP_BYTES_READ] != bytes_read ||
+    return !identity.closed_cleanly || lacks_twin ||
+           kv->io.counters[KV_APP_BYTES_READ] != bytes_read ||
            (!identity.damage_seen && kv->io.damage_count > kv->damage_repaired);
 }
 

@@ -206,6 +206,7 @@ int superblock_write(struct io *io, struct superblock *superblock)
             io_flush(io) < 0)
             return -EIO;
     }
+    superblock->bad_copies = 0;
     return 0;
 }
 
