@@ -93,3 +93,25 @@ int journal_reader_next(struct journal_reader *reader, struct commit_record *com
         return found;
     return search(reader, reader->position.next, 0, commit);
 }
+
+bool journal_reader_probe(struct journal_reader *reader, uint32_t segment, uint64_t sequence)
+{
+    const uint32_t segment_size = reader->superblock->identity.segment_size;
+    struct record record;
+    struct commit_record commit;
+    reader->loaded = (struct segment_use){0};
+    if (io_read(reader->io, (uint64_t)segment * segment_size, reader->bytes, DEVICE_MIN_SECTOR) <
+            0 ||
+        !record_parse((struct slice){reader->bytes, segment_size}, &record) ||
+        record.type != RECORD_COMMIT)
+        return false;
+
+    const struct segment_use use = {segment, load_u64(record.value.bytes)};
+    if (use.generation <= reader->position.next.generation || load(reader, use) < 0)
+        return false;
+    for (uint32_t offset = 0; offset < segment_size; offset += DEVICE_MIN_SECTOR)
+        if (parse_commit(reader, offset, &commit) && !is_stale(reader, &commit) &&
+            commit.flushed >= sequence)
+            return true;
+    return false;
+}

@@ -25,4 +25,8 @@ void journal_reader_close(struct journal_reader *reader);
  * sequence numbers. Returns 1, 0 at the end, or -EIO. @commit is good until the next call. */
 int journal_reader_next(struct journal_reader *reader, struct commit_record *commit);
 
+/* Whether @segment starts with a commit that is later than the reader's position and that calls
+ * commit @sequence durable. Costs one small read, unless it looks as if it might. */
+bool journal_reader_probe(struct journal_reader *reader, uint32_t segment, uint64_t sequence);
+
 #endif

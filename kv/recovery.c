@@ -8,6 +8,11 @@
 #include "kv/journal_reader.h"
 #include "kv/replay.h"
 
+/* Bounds the search for a lost journal in a large, empty store, which fills from its start. */
+enum {
+    MAX_PROBES = 4096
+};
+
 /* A commit that was read, and waits to be vouched for or verified. */
 struct pending {
     struct pending *next;
@@ -165,6 +170,25 @@ static int replay_tail(struct recovery *recovery)
     return 0;
 }
 
+/* The journal is a chain, so the loss of a whole segment looks like its end. But the segment after
+ * the lost one would have been taken just now, from among the empty ones, and would vouch for it.
+ */
+static bool journal_goes_on(struct kv *kv, struct journal_reader *reader)
+{
+    const struct segments *segments = &kv->log.segments;
+    unsigned probes = 0;
+    for (uint32_t number = 0; number < segments->count && probes < MAX_PROBES; number++) {
+        const struct segment *segment = &segments->table[number];
+        if (segment->records > 0 ||
+            (segment->state != SEGMENT_FREE && segment->state != SEGMENT_FULL))
+            continue;
+        probes++;
+        if (journal_reader_probe(reader, number, kv->log.position.sequence + 1))
+            return true;
+    }
+    return false;
+}
+
 static int replay(struct kv *kv)
 {
     struct log *log = &kv->log;
@@ -181,6 +205,8 @@ static int replay(struct kv *kv)
     if (result == 0)
         result = replay_tail(&recovery);
     if (result == 0 && log->position.sequence < kv->superblock.last_change)
+        result = -EBADMSG;
+    if (result == 0 && !kv->superblock.identity.closed_cleanly && journal_goes_on(kv, &reader))
         result = -EBADMSG;
 
     kv->checkpoints.needed_first = recovery.first || reader.saw_stale;
