@@ -24,7 +24,7 @@ libstore_la_SOURCES += \
 	kv/recovery.c kv/recovery.h \
 	kv/repair.c \
 	kv/replay.c kv/replay.h \
-	kv/salvage.h \
+	kv/salvage.c kv/salvage.h kv/evidence.c kv/evidence.h \
 	kv/scan.c \
 	kv/scanner.c kv/scanner.h \
 	kv/segments.c kv/segments.h \

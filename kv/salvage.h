@@ -24,6 +24,9 @@ struct kv_salvage_summary {
  * damage may be left partly applied, so the layer above must check its own structure afterwards.
  * A salvage that is cut short loses nothing, and can be run again.
  *
+ * Deleted keys that come back may leave too little room to work in. The store then grows, if the
+ * device is larger; otherwise the result is -ENOSPC, and @error names the size that it needs.
+ *
  * No store may be open on @device. @progress may be NULL. Fails like kv_identify(), or with
  * -ENOMEM, -ENOSPC or -EIO. */
 int kv_salvage(struct device *device, struct kv_salvage_progress *progress,
