@@ -36,3 +36,10 @@ CHECK_SUITES += tests/unit/test_placement
 tests_unit_test_placement_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_file_device
 tests_unit_test_file_device_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_kv
+tests_unit_test_kv_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_kv_costs
+tests_unit_test_kv_costs_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_kv_collisions
+tests_unit_test_kv_collisions_LDADD = $(TEST_LIBS)
+tests_unit_test_kv_collisions_LDFLAGS = -Wl,--wrap=hash_key
