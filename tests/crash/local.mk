@@ -1,0 +1,46 @@
+check_LTLIBRARIES += tests/crash/libtrial.la
+tests_crash_libtrial_la_SOURCES = tests/crash/trial.c tests/crash/trial.h
+tests_crash_libtrial_la_SOURCES += tests/crash/model.c tests/crash/model.h
+tests_crash_libtrial_la_SOURCES += tests/crash/kv_model.c tests/crash/fs_model.c
+tests_crash_libtrial_la_SOURCES += tests/crash/tree.c tests/crash/tree.h
+tests_crash_libtrial_la_SOURCES += tests/crash/sample.c tests/crash/sample.h
+CRASH_LIBS = tests/crash/libtrial.la $(TEST_LIBS)
+
+CHECK_SUITES += tests/crash/test_power_cuts
+tests_crash_test_power_cuts_LDADD = $(CRASH_LIBS)
+CHECK_SUITES += tests/crash/test_error_sweeps
+tests_crash_test_error_sweeps_LDADD = $(CRASH_LIBS)
+tests_crash_test_error_sweeps_LDFLAGS = $(WRAP_ALLOCATOR)
+CHECK_SUITES += tests/crash/test_threads
+tests_crash_test_threads_LDADD = $(CRASH_LIBS)
+CHECK_SUITES += tests/crash/test_full_store
+tests_crash_test_full_store_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/crash/test_full_host
+tests_crash_test_full_host_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/crash/test_known_bugs
+tests_crash_test_known_bugs_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/crash/test_damage
+tests_crash_test_damage_LDADD = $(CRASH_LIBS)
+CHECK_SUITES += tests/crash/test_salvage
+tests_crash_test_salvage_LDADD = $(CRASH_LIBS)
+tests_crash_test_salvage_LDFLAGS = $(WRAP_ALLOCATOR)
+CHECK_SUITES += tests/crash/test_leftovers
+tests_crash_test_leftovers_LDADD = $(TEST_LIBS)
+
+# Over 100,000 power cuts.
+CRASH_SCALE = 31
+check-cuts: tests/crash/test_power_cuts$(EXEEXT)
+	CRASH_SCALE=$(CRASH_SCALE) CK_DEFAULT_TIMEOUT=86400 tests/crash/test_power_cuts$(EXEEXT)
+
+# The threaded test under ThreadSanitizer, compiled apart from everything else.
+thread_test_sources = $(addprefix $(srcdir)/,$(filter %.c,$(libstore_la_SOURCES) \
+	$(filter-out %/failing_allocator.c,$(tests_support_libsupport_la_SOURCES)) \
+	tests/crash/model.c tests/crash/kv_model.c tests/crash/test_threads.c))
+check-threads:
+	@$(MKDIR_P) tests/crash
+	$(CC) $(DEFS) $(AM_CPPFLAGS) $(AM_CFLAGS) -O1 -g -fsanitize=thread $(thread_test_sources) \
+		$(libstore_la_LIBADD) $(CHECK_LIBS) -o tests/crash/threads_under_tsan
+	TSAN_OPTIONS=halt_on_error=1 tests/crash/threads_under_tsan
+CLEANFILES += tests/crash/threads_under_tsan
+
+.PHONY: check-cuts check-threads

@@ -67,7 +67,8 @@ static int faulty_read(struct device *device, uint64_t offset, uint8_t *buffer, 
 {
     struct faulty_device *faulty = lock(device);
     struct device *below = &faulty->memory->base;
-    const bool unreadable = offset < faulty->unreadable_offset + faulty->unreadable_size &&
+    const bool unreadable = faulty->unreadable_size > 0 &&
+                            offset < faulty->unreadable_offset + faulty->unreadable_size &&
                             faulty->unreadable_offset < offset + size;
     if (call_fails(faulty, CALL_READ) || unreadable)
         return unlock(faulty, -EIO);
@@ -80,6 +81,9 @@ static int faulty_write(struct device *device, uint64_t offset, const uint8_t *b
     struct device *below = &faulty->memory->base;
     const bool fails = call_fails(faulty, CALL_WRITE);
     if (!fails || faulty->failures == 1) {
+        if (offset <= faulty->unreadable_offset &&
+            faulty->unreadable_offset + faulty->unreadable_size <= offset + size)
+            faulty->unreadable_size = 0;
         remember(faulty, offset, size);
         below->ops->write(below, offset, buffer, size);
     }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "kv/superblock.h"
 #include "tests/support/require.h"
 
 #define FIRST_CHURN_ID ((uint32_t)1 << 31)
@@ -99,6 +100,13 @@ void test_store_crash(struct test_store *store, enum loss loss)
 {
     test_store_cut(store, loss);
     test_store_open(store);
+}
+
+unsigned test_store_torn_superblocks(struct test_store *store)
+{
+    struct superblock superblock;
+    REQUIRE_OK(superblock_read(&(struct io){.device = &store->device->base}, &superblock, NULL));
+    return superblock.bad_copies;
 }
 
 struct slice test_key(uint32_t id, struct test_key *key)
