@@ -1,0 +1,51 @@
+/* Recovers a forged image and uses it. Any call may fail; none may crash, loop or leak. */
+#include "tests/fuzz/forgery.h"
+#include "tests/fuzz/fuzz.h"
+
+enum {
+    PUTS = 150 /* enough to make a full store clean */
+};
+
+static int read_again(struct kv_visitor *visitor, struct slice key, struct slice value)
+{
+    (void)visitor;
+    (void)key;
+    (void)hash_checksum(value, 0);
+    return 0;
+}
+
+static void use_pairs(struct test_store *store)
+{
+    struct kv_verdict verdict = {0};
+    kv_verify_structure(store->kv, &verdict);
+    kv_scan(store->kv, &(struct kv_visitor){read_again});
+    for (uint32_t id = 0; id < PUTS; id++) {
+        test_put(store, id % 20, id, TEST_BLOCK_SIZE);
+        test_compare(store, id % 20, id, TEST_BLOCK_SIZE);
+        if (id % 2)
+            kv_sync(store->kv);
+    }
+    test_delete(store, 0);
+    kv_grow(store->kv, store->device->base.size, NULL);
+    kv_checkpoint(store->kv);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    struct test_store *store = forge_store((struct slice){bytes, size});
+    if (test_store_try_open(store) < 0)
+        return 0;
+
+    struct fs *fs;
+    if (fs_open(store->kv, &(struct fs_options){0}, &fs, NULL) == 0) {
+        exercise_files(fs, true);
+        fs_close(fs);
+    } else {
+        use_pairs(store);
+    }
+    kv_close(store->kv);
+    store->kv = NULL;
+    test_store_try_open(store);
+    test_store_kill(store);
+    return 0;
+}

@@ -1,0 +1,52 @@
+/* The parsers of what users type: mount options, sizes and counts. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/size.h"
+#include "fs/fuse/options.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/support/require.h"
+
+static bool same_options(const struct mount_options *a, const struct mount_options *b)
+{
+    return a->flags == b->flags && mount_options_fixed_difference(a, b) == NULL;
+}
+
+static void try_options(const char *text)
+{
+    const struct mount_options defaults = mount_options_default();
+    struct mount_options options = defaults;
+    struct error error = {""};
+    const int result = mount_options_parse(text, &options, &error);
+    if (result < 0) {
+        REQUIRE(result == -EINVAL && error.text[0] != '\0' && same_options(&options, &defaults));
+        return;
+    }
+    REQUIRE(options.gc <= GC_FIFO && options.compression <= KV_COMPRESS_COLD);
+
+    struct mount_options twice = options;
+    REQUIRE_OK(mount_options_parse(text, &twice, &error));
+    REQUIRE(same_options(&twice, &options));
+}
+
+static void try_numbers(const char *text)
+{
+    uint64_t size = 0;
+    uint64_t count = 0;
+    const int as_size = size_parse(text, &size);
+    REQUIRE(as_size == 0 || as_size == -EINVAL || as_size == -ERANGE);
+    if (as_size == 0)
+        REQUIRE(strlen(size_format(size).text) <= 8);
+    if (count_parse(text, &count) == 0)
+        REQUIRE(count == strtoull(text, NULL, 10) && as_size == 0 && size == count);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    char *text = strndup(size > 0 ? (const char *)bytes : "", size);
+    REQUIRE(text != NULL);
+    try_options(text);
+    try_numbers(text);
+    free(text);
+    return 0;
+}
