@@ -106,7 +106,10 @@ static int print_answers(struct session *session)
             printf("%" PRId32, session->answers[i]);
         putchar('\n');
     }
-    return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE; /* which cli_main() reports */
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return EXIT_SUCCESS;
+    clearerr(stdout); /* or cli_main() would report it again, without the cause */
+    return cli_fail("cannot write the output: %s", strerror(errno));
 }
 
 static int queue_answer(struct session *session, int32_t answer)

@@ -114,6 +114,12 @@ test_a_full_store_refuses_and_still_deletes() {
     assert_eq "$(cf del sparse 1 2 3)" 1,1,1
 }
 
+test_answers_that_cannot_be_written_end_the_run() {
+    new_store
+    assert_refused "cannot write the output: No space left" \
+        sh -c "yes | emberfs cf exists $IMAGE f >/dev/full"
+}
+
 test_filters_and_pairs_keep_apart() {
     new_store
     cf add name item
