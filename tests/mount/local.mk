@@ -11,3 +11,4 @@ EXTRA_DIST += tests/mount/lib.sh tests/mount/machine.sh $(MOUNT_TESTS)
 MOUNT_TESTS += tests/mount/cf.sh
 MOUNT_TESTS += tests/mount/kv.sh
 MOUNT_TESTS += tests/mount/library.sh
+MOUNT_TESTS += tests/mount/device_bytes.sh
