@@ -13,16 +13,16 @@ struct setup {
     enum gc_kind gc;
     enum skew skew;
     enum shape shape;
-    uint64_t size;
+    unsigned mebibytes;
     unsigned fill; /* percent */
 };
 
 static struct trial start(struct setup setup)
 {
-    const struct workload_options options = {setup.skew, setup.shape, setup.size * setup.fill / 100,
-                                             1};
+    const uint64_t size = setup.mebibytes * MIB;
+    const struct workload_options options = {setup.skew, setup.shape, size * setup.fill / 100, 1};
     struct trial trial;
-    REQUIRE_OK(store_target_create(setup.gc, setup.size, &trial.target));
+    REQUIRE_OK(store_target_create(setup.gc, size, &trial.target));
     REQUIRE_OK(workload_start(&options, trial.target, &trial.workload));
     return trial;
 }
@@ -52,8 +52,7 @@ static double measure(struct setup setup, unsigned passes)
 /* The textbook case, here and in the next test: 70% static, 10% hot and 20% spare. */
 START_TEST(fifo_lands_inside_the_models_range)
 {
-    const double fifo =
-        measure((struct setup){GC_FIFO, SKEW_HOTCOLD, SHAPE_BLOCKS, 256 * MIB, 80}, 3);
+    const double fifo = measure((struct setup){GC_FIFO, SKEW_HOTCOLD, SHAPE_BLOCKS, 256, 80}, 3);
     ck_assert_double_gt(fifo, gc_model_typical(80, 20));
     ck_assert_double_lt(fifo, gc_model_worst(80, 20));
 }
@@ -61,15 +60,14 @@ END_TEST
 
 START_TEST(hotcold_beats_the_separated_figure)
 {
-    const struct setup setup = {GC_HOTCOLD, SKEW_HOTCOLD, SHAPE_BLOCKS, 256 * MIB, 80};
+    const struct setup setup = {GC_HOTCOLD, SKEW_HOTCOLD, SHAPE_BLOCKS, 256, 80};
     ck_assert_double_lt(measure(setup, 9), gc_model_separated(10, 20));
 }
 END_TEST
 
 START_TEST(hotcold_follows_a_hot_set_that_moves)
 {
-    const struct trial trial =
-        start((struct setup){GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 128 * MIB, 75});
+    const struct trial trial = start((struct setup){GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 128, 75});
     const double settled = run(trial, 4);
     workload_move_hot_set(trial.workload);
     ck_assert_double_gt(run(trial, 1), 1.2 * settled);
@@ -80,8 +78,7 @@ END_TEST
 
 START_TEST(hotcold_keeps_its_gain_across_remounts)
 {
-    const struct trial trial =
-        start((struct setup){GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 128 * MIB, 80});
+    const struct trial trial = start((struct setup){GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 128, 80});
     const double settled = run(trial, 4);
     for (unsigned remount = 0; remount < 2; remount++) {
         REQUIRE_OK(trial.target->remount(trial.target));
@@ -95,7 +92,7 @@ END_TEST
 START_TEST(static_data_is_not_copied_for_growing_old)
 {
     const struct trial trial =
-        start((struct setup){GC_HOTCOLD, SKEW_HOTCOLD, SHAPE_BLOCKS, 64 * MIB, 79});
+        start((struct setup){GC_HOTCOLD, SKEW_HOTCOLD, SHAPE_BLOCKS, 64, 79});
     const double settled = run(trial, 20);
     for (unsigned pass = 0; pass < 25; pass++)
         ck_assert_double_lt(run(trial, 1), 1.05 * settled);
@@ -104,10 +101,10 @@ START_TEST(static_data_is_not_copied_for_growing_old)
 END_TEST
 
 static const struct setup other_setups[] = {
-    {GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 16 * MIB, 60},
-    {GC_HOTCOLD, SKEW_ZIPF, SHAPE_BLOCKS, 96 * MIB, 80},
-    {GC_HOTCOLD, SKEW_90_10, SHAPE_MIXED, 96 * MIB, 70},
-    {GC_HOTCOLD, SKEW_90_10, SHAPE_SMALL, 64 * MIB, 60},
+    {GC_HOTCOLD, SKEW_90_10, SHAPE_BLOCKS, 16, 60},
+    {GC_HOTCOLD, SKEW_ZIPF, SHAPE_BLOCKS, 96, 80},
+    {GC_HOTCOLD, SKEW_90_10, SHAPE_MIXED, 96, 70},
+    {GC_HOTCOLD, SKEW_90_10, SHAPE_SMALL, 64, 60},
 };
 
 START_TEST(hotcold_beats_greedy_at_other_sizes_fills_and_shapes)
