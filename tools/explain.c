@@ -83,7 +83,24 @@ static void advise_on_cleaner(FILE *out, const struct kv_stats *stats)
     }
 }
 
-static void advise_on(FILE *out, enum kv_counter cause, const struct kv_stats *stats)
+/* An fsync pads a sector or so. Much more than that is mostly the unused ends of segments. */
+static void advise_on_padding(FILE *out, const struct kv_counters *counters,
+                              const struct kv_stats *stats)
+{
+    if (counters->of[KV_APP_SYNCS] * stats->sector_size * 4 >= counters->of[KV_WRITTEN_PADDING]) {
+        fprintf(out,
+                "each commit is filled out to a %s sector, so writing more between fsyncs "
+                "would lower it",
+                size_format(stats->sector_size).text);
+    } else {
+        fputs("it fills out the last sector of each commit and segment, so larger bursts of "
+              "writes, or a larger store with its larger segments, would lower it",
+              out);
+    }
+}
+
+static void advise_on(FILE *out, enum kv_counter cause, const struct kv_counters *counters,
+                      const struct kv_stats *stats)
 {
     switch (cause) {
     case KV_WRITTEN_CLEANER:
@@ -96,10 +113,7 @@ static void advise_on(FILE *out, enum kv_counter cause, const struct kv_stats *s
         fputs("their share falls as more is written, and fewer remounts would lower it", out);
         break;
     case KV_WRITTEN_PADDING:
-        fprintf(out,
-                "each commit is filled out to a %s sector, so writing more between fsyncs "
-                "would lower it",
-                size_format(stats->sector_size).text);
+        advise_on_padding(out, counters, stats);
         break;
     default:
         fputs(stats->compression == KV_COMPRESS_ALL
@@ -121,7 +135,7 @@ static void advise(FILE *out, const struct kv_counters *counters, const struct k
                 percent_format(share_of(counters, overhead)).text);
     }
     fputs("; ", out);
-    advise_on(out, notable ? overhead : largest, stats);
+    advise_on(out, notable ? overhead : largest, counters, stats);
     fputc('.', out);
 }
 

@@ -7,7 +7,11 @@
 #include "tools/output.h"
 #include "tools/report_page.h"
 
-#define LOOK_INTERVAL_NS (100 * NS_PER_MS)
+#define LOOK_INTERVAL_NS (50 * NS_PER_MS)
+
+enum {
+    LOOKS_PER_ROLL_CALL = 5
+};
 
 struct report {
     const char *path;
@@ -19,7 +23,10 @@ struct report {
 
 static int look(struct recording *recording, unsigned parts)
 {
-    const int result = watch_look(&recording->watch, parts | WATCH_WRITERS);
+    /* Naming the files costs the daemon more than the counters do. */
+    if (parts != WATCH_STATS || recording->timeline.offered % LOOKS_PER_ROLL_CALL == 0)
+        parts |= WATCH_WRITERS;
+    const int result = watch_look(&recording->watch, parts);
     if (result == 0)
         timeline_add(&recording->timeline, &recording->watch.now);
     return result;

@@ -12,7 +12,6 @@ enum {
     MARGIN_RIGHT = 20,
     MARGIN_TOP = 10,
     MARGIN_BOTTOM = 26,
-    MAP_MAX_CELLS = 4096,
     MAP_MIN_COLUMNS = 48,
     LIVE_SHARE_BINS = 20,
 };
@@ -221,7 +220,7 @@ static void draw_cell(FILE *out, struct map_cell cell, double x, double y, doubl
 
 void chart_segment_map(FILE *out, const struct watch *watch)
 {
-    const size_t cells = min_u64(watch->segment_count, MAP_MAX_CELLS);
+    const size_t cells = min_u64(watch->segment_count, CHART_MAP_CELLS);
     const size_t columns = max_u64((uint64_t)ceil(sqrt(3.0 * (double)cells)), MAP_MIN_COLUMNS);
     const double pitch = WIDTH / (double)columns;
     open_svg(out, pitch * (double)divide_up(cells, columns),

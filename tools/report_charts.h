@@ -8,6 +8,10 @@
 #include "tools/timeline.h"
 #include "tools/watch.h"
 
+enum {
+    CHART_MAP_CELLS = 4096 /* at most */
+};
+
 void chart_amplification(FILE *out, const struct timeline *timeline);
 void chart_throughput(FILE *out, const struct timeline *timeline);
 void chart_segment_map(FILE *out, const struct watch *watch);

@@ -32,10 +32,10 @@ static const char style[] =
     "p{margin:2px 0 12px;color:var(--soft)}\n"
     ".row{display:flex;flex-wrap:wrap;gap:0 14px}\n"
     ".row section{flex:1 1 340px;min-width:0}\n"
-    ".row .tile{flex:1 1 130px;color:var(--soft)}\n"
+    ".row .tile{flex:1 1 auto;padding:14px 16px;color:var(--soft)}\n"
     "section{margin-top:14px;padding:16px 20px;background:var(--card);"
     "border:1px solid var(--rule);border-radius:10px}\n"
-    ".tile b{display:block;font-size:28px;line-height:1.25;color:var(--ink);white-space:nowrap}\n"
+    ".tile b{display:block;font-size:24px;line-height:1.25;color:var(--ink);white-space:nowrap}\n"
     ".tile:first-child b{color:var(--ember)}\n"
     ".advice{border-left:4px solid var(--ember)}\n"
     "table{width:100%;border-collapse:collapse;font-variant-numeric:tabular-nums}\n"
@@ -110,6 +110,9 @@ static void print_summary(FILE *out, const struct kv_counters *counters,
     print_tile(out, size_format(counters->of[KV_APP_BYTES_WRITTEN]), "from applications");
     print_tile(out, size_format(kv_device_bytes_written(counters)), "to the device");
     print_tile(out, count_format(counters->of[KV_APP_SYNCS]), "fsyncs");
+    print_tile(out, count_format(counters->of[KV_SEGMENTS_CLEANED]), "segments cleaned");
+    if (counters->of[KV_COMPRESSION_INPUT] > 0)
+        print_tile(out, ratio_format(stats_compression_ratio(counters)), "compression ratio");
     fputs("</div>\n<section class='advice'>", out);
     text_print_html(out, slice_of_text(advice_for(counters, stats).text));
     fputs("</section>\n", out);
@@ -190,9 +193,6 @@ static void print_model_table(FILE *out, const struct kv_counters *counters,
     print_figure(out, "uniform overwrites", ratio_format(model.uniform));
     print_figure(out, "rule of thumb, 1 + live/(2 spare)", ratio_format(model.typical));
     print_figure(out, "worst case, 1 + live/spare", ratio_format(model.worst));
-    fputs("</table>\n<table>", out);
-    print_figure(out, "segments cleaned", count_format(counters->of[KV_SEGMENTS_CLEANED]));
-    print_figure(out, "compression ratio", ratio_format(stats_compression_ratio(counters)));
     fputs("</table></section>\n", out);
 }
 
@@ -201,8 +201,9 @@ static void print_segment_charts(FILE *out, const struct watch *watch)
     char explanation[256];
     snprintf(explanation, sizeof explanation,
              "The %s segments of %s at the end, in their order on the device. Each square is "
-             "filled to its live share.",
-             count_format(watch->segment_count).text, size_format(watch->stats.segment_size).text);
+             "filled to its live share.%s",
+             count_format(watch->segment_count).text, size_format(watch->stats.segment_size).text,
+             watch->segment_count > CHART_MAP_CELLS ? " An even sample is shown." : "");
     open_section(out, "Segment map", explanation);
     chart_segment_map(out, watch);
     close_with_kinds(out, SEGMENT_KIND_COUNT);

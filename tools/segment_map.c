@@ -29,19 +29,11 @@ const char *segment_kind_name(enum segment_kind kind)
 struct map_cell segment_map_cell(const struct kv_segment_info *segments, size_t count, size_t cell,
                                  size_t cells)
 {
-    uint64_t members[SEGMENT_KIND_COUNT] = {0};
-    uint64_t live[SEGMENT_KIND_COUNT] = {0};
-    enum segment_kind commonest = SEGMENT_FREE;
-    const size_t first = cell * count / cells;
-    const size_t end = clamp_u64((cell + 1) * count / cells, first + 1, count);
-    for (size_t i = first; i < end; i++) {
-        const enum segment_kind kind = segment_kind_of(&segments[i]);
-        live[kind] += min_u64(segments[i].live_percent, 100);
-        if (++members[kind] > members[commonest])
-            commonest = kind;
-    }
-    const uint64_t mean = live[commonest] / max_u64(members[commonest], 1);
-    return (struct map_cell){commonest, (unsigned)mean};
+    if (count == 0)
+        return (struct map_cell){SEGMENT_FREE, 0};
+    const struct kv_segment_info *segment = &segments[cell * count / cells];
+    return (struct map_cell){segment_kind_of(segment),
+                             (unsigned)min_u64(segment->live_percent, 100)};
 }
 
 static int compare_segments(const void *left, const void *right)

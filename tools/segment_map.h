@@ -23,8 +23,8 @@ struct map_cell {
 enum segment_kind segment_kind_of(const struct kv_segment_info *segment);
 const char *segment_kind_name(enum segment_kind kind);
 
-/* Cell @cell of @cells that share @count segments evenly: the commonest kind among its segments,
- * and how live those of that kind are. With more cells than segments, a segment fills several. */
+/* Cell @cell of a map of @cells cells, of @count segments. A small map shows an even sample, since
+ * averages would hide the rarer kinds; in a large one, a segment fills several cells. */
 struct map_cell segment_map_cell(const struct kv_segment_info *segments, size_t count, size_t cell,
                                  size_t cells);
 

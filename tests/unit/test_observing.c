@@ -53,7 +53,8 @@ START_TEST(advice_names_the_largest_cause_and_its_cure)
         {{{99, 1, 0, 0, 0, 99}}, GC_HOTCOLD, "is data (99%", "compress=zlib"},
         {{{30, 0, 70, 0, 0, 30}}, GC_FIFO, "cause is the cleaner (70%", "gc=hotcold"},
         {{{80, 0, 20, 0, 0, 80}}, GC_HOTCOLD, "overhead is the cleaner (20%)", "1.88 at 70% live"},
-        {{{5, 5, 0, 0, 90, 5}}, GC_HOTCOLD, "is padding (90%", "4.00 KiB sector"},
+        {{{5, 5, 0, 0, 90, 5, [KV_APP_SYNCS] = 1}}, GC_HOTCOLD, "is padding (90%", "fsyncs"},
+        {{{90, 0, 0, 0, 10, 90}}, GC_HOTCOLD, "is padding (10%", "larger store"},
         {{{10, 90, 0, 0, 0, 10}}, GC_HOTCOLD, "is metadata (90%", "larger files"},
         {{{10, 0, 0, 90, 0, 10}}, GC_HOTCOLD, "is checkpoints (90%", "falls as more"},
         {{{0}}, GC_HOTCOLD, "Nothing", "written"},
@@ -126,7 +127,7 @@ START_TEST(a_stretch_waits_for_the_device_to_catch_up)
 }
 END_TEST
 
-START_TEST(a_map_cell_shows_the_commonest_kind)
+START_TEST(a_map_of_any_size_spans_all_segments)
 {
     struct kv_segment_info segments[] = {
         {.use = KV_SEGMENT_FULL, .temperature = 100, .live_percent = 10},
@@ -134,9 +135,9 @@ START_TEST(a_map_cell_shows_the_commonest_kind)
         {.use = KV_SEGMENT_OPEN, .temperature = 0, .live_percent = 100},
         {.use = KV_SEGMENT_FREE},
     };
-    const struct map_cell all = segment_map_cell(segments, 4, 0, 1);
-    ck_assert_int_eq(all.kind, SEGMENT_COLD);
-    ck_assert_uint_eq(all.live_percent, 90);
+    const struct map_cell second_half = segment_map_cell(segments, 4, 1, 2);
+    ck_assert_int_eq(second_half.kind, SEGMENT_COLD);
+    ck_assert_uint_eq(second_half.live_percent, 100);
     ck_assert_int_eq(segment_map_cell(segments, 4, 1, 8).kind, SEGMENT_HOT);
     ck_assert_int_eq(segment_map_cell(segments, 4, 7, 8).kind, SEGMENT_FREE);
     segment_map_sort(segments, 4);
@@ -174,10 +175,10 @@ END_TEST
 
 Suite *test_suite(void)
 {
-    return SUITE_OF("observing", json_sums_the_causes_and_has_null_for_no_ratio,
-                    the_model_is_taken_at_the_present_fill,
-                    advice_names_the_largest_cause_and_its_cure, writers_add_up_across_reports,
-                    a_timeline_keeps_both_ends_and_even_spacing,
-                    a_stretch_waits_for_the_device_to_catch_up, a_map_cell_shows_the_commonest_kind,
-                    an_idle_page_has_no_broken_numbers_and_no_foreign_markup);
+    return SUITE_OF(
+        "observing", json_sums_the_causes_and_has_null_for_no_ratio,
+        the_model_is_taken_at_the_present_fill, advice_names_the_largest_cause_and_its_cure,
+        writers_add_up_across_reports, a_timeline_keeps_both_ends_and_even_spacing,
+        a_stretch_waits_for_the_device_to_catch_up, a_map_of_any_size_spans_all_segments,
+        an_idle_page_has_no_broken_numbers_and_no_foreign_markup);
 }
