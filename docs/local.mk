@@ -3,3 +3,16 @@ dist_doc_DATA += docs/library.md
 fiodir = $(docdir)/fio
 dist_fio_DATA = docs/fio/90-10.fio docs/fio/hotcold.fio docs/fio/uniform.fio docs/fio/zipf.fio
 dist_doc_DATA += docs/stored-filters.md
+# A directory in EXTRA_DIST is distributed whole, so a new page needs no line here.
+EXTRA_DIST += docs README.md LICENSE
+
+man_MANS = docs/man/emberfs.1 docs/man/emberfs-inspect.1 docs/man/emberfs-kv.1 docs/man/emberfs-cf.1
+man_MANS += docs/man/emberfs-stats.1 docs/man/emberfs-top.1 docs/man/emberfs-run.1
+man_MANS += docs/man/emberfs-report.1 docs/man/emberfs-demo.1
+man_MANS += docs/man/mkfs.emberfs.8 docs/man/mount.emberfs.8 docs/man/fsck.emberfs.8
+man_MANS += docs/man/emberfs-umount.8 docs/man/emberfs-grow.8 docs/man/emberfs-scrub.8
+
+# Other names for the pages above.
+man_MANS += docs/man/emberfs-mkfs.8 docs/man/emberfs-mount.8 docs/man/emberfs-fsck.8
+man_MANS += docs/man/mount.fuse.emberfs.8 docs/man/mount.fuseblk.emberfs.8
+man_MANS += docs/man/fsck.fuse.emberfs.8 docs/man/fsck.fuseblk.emberfs.8

@@ -29,3 +29,6 @@ libtools_la_SOURCES += tools/report_page.c tools/report_page.h
 libtools_la_SOURCES += tools/report_charts.c tools/report_charts.h
 libtools_la_SOURCES += tools/demo.c tools/demo_stage.c tools/demo_stage.h
 libtools_la_SOURCES += tools/kv.c
+
+bashcompletiondir = $(datadir)/bash-completion/completions
+dist_bashcompletion_DATA = tools/completion/emberfs

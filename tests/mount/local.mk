@@ -12,3 +12,5 @@ MOUNT_TESTS += tests/mount/cf.sh
 MOUNT_TESTS += tests/mount/kv.sh
 MOUNT_TESTS += tests/mount/library.sh
 MOUNT_TESTS += tests/mount/device_bytes.sh
+MOUNT_TESTS += tests/mount/observing.sh tests/mount/top.sh tests/mount/demo.sh
+MOUNT_TESTS += tests/mount/manual.sh
