@@ -16,3 +16,4 @@ man_MANS += docs/man/emberfs-umount.8 docs/man/emberfs-grow.8 docs/man/emberfs-s
 man_MANS += docs/man/emberfs-mkfs.8 docs/man/emberfs-mount.8 docs/man/emberfs-fsck.8
 man_MANS += docs/man/mount.fuse.emberfs.8 docs/man/mount.fuseblk.emberfs.8
 man_MANS += docs/man/fsck.fuse.emberfs.8 docs/man/fsck.fuseblk.emberfs.8
+dist_doc_DATA += docs/durability.md
