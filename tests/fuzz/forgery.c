@@ -93,7 +93,7 @@ static void make_original(struct original *original, unsigned which)
     struct test_store *store = &trial->store;
     store->options.compression = which < 2 ? KV_COMPRESS_NONE : KV_COMPRESS_ALL;
     REQUIRE_OK(trial_open(trial));
-    work(trial, level == LEVEL_KV ? 1500 : 150);
+    work(trial, level == LEVEL_KV ? 1000 : 90);
     REQUIRE_OK(kv_checkpoint(store->kv));
     work(trial, 30);
     REQUIRE_OK(kv_commit(store->kv));
@@ -149,8 +149,8 @@ struct test_store *forge_store(struct slice input)
     store->options = (struct kv_options){
         .gc = (enum gc_kind)(choice / 4 % 3),
         .compression = choice & 64 ? KV_COMPRESS_COLD : KV_COMPRESS_NONE,
-        .discard = choice & 128,
-        .cache_size = MIB,
+        .discard = choice >= 248,
+        .cache_size = 64 * KIB,
         .logger = &store->logger,
     };
     return store;

@@ -3,7 +3,8 @@
 #include "tests/fuzz/fuzz.h"
 
 enum {
-    PUTS = 150 /* enough to make a full store clean */
+    FEW_PUTS = 10,
+    MANY_PUTS = 150, /* enough to make a full store clean, which takes time */
 };
 
 static int read_again(struct kv_visitor *visitor, struct slice key, struct slice value)
@@ -14,12 +15,12 @@ static int read_again(struct kv_visitor *visitor, struct slice key, struct slice
     return 0;
 }
 
-static void use_pairs(struct test_store *store)
+static void use_pairs(struct test_store *store, uint32_t puts)
 {
     struct kv_verdict verdict = {0};
     kv_verify_structure(store->kv, &verdict);
     kv_scan(store->kv, &(struct kv_visitor){read_again});
-    for (uint32_t id = 0; id < PUTS; id++) {
+    for (uint32_t id = 0; id < puts; id++) {
         test_put(store, id % 20, id, TEST_BLOCK_SIZE);
         test_compare(store, id % 20, id, TEST_BLOCK_SIZE);
         if (id % 2)
@@ -41,7 +42,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
         exercise_files(fs, true);
         fs_close(fs);
     } else {
-        use_pairs(store);
+        use_pairs(store, size % 4 ? FEW_PUTS : MANY_PUTS);
     }
     kv_close(store->kv);
     store->kv = NULL;

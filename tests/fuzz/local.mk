@@ -26,8 +26,9 @@ $(FUZZ_OUT)/fuzz_%: $(FUZZ_OUT)/tests/fuzz/fuzz_%.o $(fuzz_objects)
 
 fuzz-%: $(FUZZ_OUT)/fuzz_%
 	@$(MKDIR_P) $(FUZZ_OUT)/corpus-$*
-	$< -max_total_time=$(FUZZ_SECONDS) -max_len=256 -len_control=10 -timeout=120 \
-		-malloc_limit_mb=256 -artifact_prefix=$(FUZZ_OUT)/$*- $(FUZZ_OUT)/corpus-$*
+	ASAN_OPTIONS=quarantine_size_mb=16 $< -max_total_time=$(FUZZ_SECONDS) -timeout=120 \
+		-max_len=128 -len_control=0 -malloc_limit_mb=256 \
+		-artifact_prefix=$(FUZZ_OUT)/$*- $(FUZZ_OUT)/corpus-$*
 
 fuzz: fuzz-mount fuzz-fsck fuzz-options
 
@@ -35,3 +36,13 @@ clean-local: clean-fuzz
 clean-fuzz:
 	rm -rf $(FUZZ_OUT)
 .PHONY: fuzz clean-fuzz
+
+if HAVE_CHECK
+check_LTLIBRARIES += tests/fuzz/libforgery.la
+tests_fuzz_libforgery_la_SOURCES = $(FUZZ_FILES) tests/fuzz/random_inputs.c
+CHECK_SUITES += tests/fuzz/fuzz_mount tests/fuzz/fuzz_fsck
+tests_fuzz_fuzz_mount_LDADD = tests/fuzz/libforgery.la $(CRASH_LIBS)
+tests_fuzz_fuzz_mount_LDFLAGS = -Wl,--wrap=hash_checksum,--undefined=test_suite
+tests_fuzz_fuzz_fsck_LDADD = $(tests_fuzz_fuzz_mount_LDADD)
+tests_fuzz_fuzz_fsck_LDFLAGS = $(tests_fuzz_fuzz_mount_LDFLAGS)
+endif
