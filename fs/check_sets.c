@@ -72,7 +72,7 @@ static void check_members(struct checker *checker, struct checked_inode *checked
 {
     struct inode *inode = &checked->inode;
     const bool is_dir = S_ISDIR(inode->mode);
-    if (count < inode->member_count) {
+    if (count - checked->added_entries < inode->member_count) {
         checker_fault(checker, checked, is_dir ? "it has lost entries" : "it has lost blocks");
         checked->lost_data = true;
     } else if (count > inode->member_count || !roots_equal(root, inode->members)) {

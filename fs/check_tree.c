@@ -167,8 +167,10 @@ static void add_entry(struct checker *checker, const struct shelter *shelter, ui
                   child->inode.mode & S_IFMT},
         .needs_position = true,
     };
-    if (CHECKER_ADD(checker, checker->entries, checked))
-        child->entry = checker->entries.count - 1;
+    if (!CHECKER_ADD(checker, checker->entries, checked))
+        return;
+    child->entry = checker->entries.count - 1;
+    checker_inode(checker, dir)->added_entries++;
 }
 
 static uint64_t open_shelter(struct checker *checker, const struct shelter *shelter)

@@ -16,11 +16,12 @@
 #define NO_ENTRY SIZE_MAX
 
 struct checked_inode {
-    struct inode inode; /* as it should be, so far */
-    size_t entry;       /* the index of one of its names, or NO_ENTRY */
-    uint64_t links;     /* counted */
-    uint64_t walk;      /* the inode whose walk to the root came by first */
-    bool is_rebuilt;    /* its record was lost */
+    struct inode inode;     /* as it should be, so far */
+    size_t entry;           /* the index of one of its names, or NO_ENTRY */
+    uint64_t links;         /* counted */
+    uint64_t walk;          /* the inode whose walk to the root came by first */
+    uint64_t added_entries; /* for strays: they must not hide that others were lost */
+    bool is_rebuilt;        /* its record was lost */
     bool is_changed;
     bool is_dropped;
     bool has_entries;

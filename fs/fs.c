@@ -224,7 +224,7 @@ const struct fs_limits *fs_get_limits(const struct fs *fs)
 int fs_sync(struct fs *fs)
 {
     kv_count(fs->kv, KV_APP_SYNCS, 1);
-    return fs->read_only ? 0 : kv_sync(fs->kv);
+    return kv_sync(fs->kv);
 }
 
 static uint64_t block_cost(const struct fs *fs)
