@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "fs/check.h"
 #include "fs/fuse/volume.h"
+#include "kv/salvage.h"
 #include "tools/commands.h"
 #include "tools/progress.h"
 
@@ -36,6 +37,11 @@ struct fsck {
     struct progress progress;
     struct file_device *file;
     struct error error;
+};
+
+struct salvage_bar {
+    struct kv_salvage_progress base;
+    struct progress *progress;
 };
 
 struct store_log {
@@ -79,6 +85,11 @@ static bool show_progress(struct fs_observer *observer, const char *phase, uint6
     return !cancelled;
 }
 
+static void show_salvage(struct kv_salvage_progress *bar, uint64_t done, uint64_t total)
+{
+    progress_update(((struct salvage_bar *)bar)->progress, "rebuilding the index", done, total);
+}
+
 static void show_log_line(struct logger *logger, const char *text)
 {
     say(((struct store_log *)logger)->fsck, "", text);
@@ -109,10 +120,10 @@ static bool has_seen_damage(struct kv *kv)
 static int summarize(struct fsck *fsck, const struct fs_check_result *found)
 {
     char text[256];
-    snprintf(text, sizeof text, "%" PRIu64 " files, %" PRIu64 " directories, %" PRIu64 " blocks",
+    snprintf(text, sizeof text, "files: %" PRIu64 ", directories: %" PRIu64 ", blocks: %" PRIu64,
              found->inodes - found->directories, found->directories, found->blocks);
     if (found->problems == 0) {
-        say(fsck, "clean, ", text);
+        say(fsck, "clean; ", text);
         return FSCK_CLEAN;
     }
     say(fsck, "", text);
@@ -139,6 +150,20 @@ static int check_store(struct fsck *fsck, struct kv *kv, bool repair, bool may_s
     return summarize(fsck, &found);
 }
 
+static int salvage(struct fsck *fsck)
+{
+    struct salvage_bar bar = {{show_salvage}, &fsck->progress};
+    struct kv_salvage_summary summary;
+    const int result = kv_salvage(file_device_base(fsck->file), &bar.base, &summary, &fsck->error);
+    if (result)
+        return result;
+    char text[256];
+    snprintf(text, sizeof text, "%" PRIu64 " keys, of which %" PRIu64 " may be out of date",
+             summary.keys, summary.uncertain_keys);
+    say(fsck, "rebuilt the index from the log: ", text);
+    return 0;
+}
+
 /* One pass over the store. Returns the exit status. */
 static int run_pass(struct fsck *fsck, bool repair)
 {
@@ -151,7 +176,12 @@ static int run_pass(struct fsck *fsck, bool repair)
     int result = kv_open(device, &options, &kv, &fsck->error);
     if (result == -EUCLEAN) {
         say(fsck, "", fsck->error.text);
-        return FSCK_UNCORRECTED;
+        if (!repair)
+            return FSCK_UNCORRECTED;
+        result = salvage(fsck);
+        status = result ? FSCK_UNCORRECTED : FSCK_CORRECTED;
+        if (result == 0)
+            result = kv_open(device, &options, &kv, &fsck->error);
     }
     if (result)
         return status | fail(fsck, result);

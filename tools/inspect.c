@@ -90,7 +90,9 @@ static bool continues(const struct row *row, struct key key, const struct kv_loc
 static int show_key(struct surveyor *surveyor, struct key key)
 {
     struct inspection *inspection = (struct inspection *)surveyor;
-    struct row *row = &inspection->row;
+    /* Set nodes come between blocks, and get a row of their own so as not to end the run. */
+    struct row aside = {0};
+    struct row *row = key.kind == KEY_SET_NODE ? &aside : &inspection->row;
     uint8_t bytes[KEY_MAX_SIZE];
     struct kv_location at;
     const int result = kv_locate(inspection->kv, key_encode(key, bytes), &at);
