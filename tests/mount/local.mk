@@ -14,3 +14,4 @@ MOUNT_TESTS += tests/mount/library.sh
 MOUNT_TESTS += tests/mount/device_bytes.sh
 MOUNT_TESTS += tests/mount/observing.sh tests/mount/top.sh tests/mount/demo.sh
 MOUNT_TESTS += tests/mount/manual.sh
+MOUNT_TESTS += tests/mount/fsck.sh

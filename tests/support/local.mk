@@ -23,3 +23,8 @@ tests_support_libsupport_la_SOURCES += tests/support/failing_allocator.c
 tests_support_libsupport_la_SOURCES += tests/support/failing_allocator.h
 WRAP_ALLOCATOR = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray \
 	-Wl,--wrap=aligned_alloc,--wrap=posix_memalign
+
+tests_support_libsupport_la_SOURCES += tests/support/test_fs.c tests/support/test_fs.h
+tests_support_libsupport_la_SOURCES += tests/support/sample_tree.c tests/support/sample_tree.h
+tests_support_libsupport_la_SOURCES += tests/support/batch_limit.c tests/support/batch_limit.h
+WRAP_KV_WRITE = -Wl,--wrap=kv_write

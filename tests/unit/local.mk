@@ -43,3 +43,16 @@ tests_unit_test_kv_costs_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_kv_collisions
 tests_unit_test_kv_collisions_LDADD = $(TEST_LIBS)
 tests_unit_test_kv_collisions_LDFLAGS = -Wl,--wrap=hash_key
+CHECK_SUITES += tests/unit/test_fs_names
+tests_unit_test_fs_names_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_fs_data
+tests_unit_test_fs_data_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_fs_attributes
+tests_unit_test_fs_attributes_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_fs_space
+tests_unit_test_fs_space_LDADD = $(TEST_LIBS)
+tests_unit_test_fs_space_LDFLAGS = $(WRAP_KV_WRITE)
+CHECK_SUITES += tests/unit/test_fs_threads
+tests_unit_test_fs_threads_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_fs_check
+tests_unit_test_fs_check_LDADD = $(TEST_LIBS)

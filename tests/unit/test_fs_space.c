@@ -1,0 +1,187 @@
+/* A full filesystem, and deletions that take many batches. */
+#include "tests/support/batch_limit.h"
+#include "tests/support/suite.h"
+#include "tests/support/test_fs.h"
+
+#include <errno.h>
+#include <linux/falloc.h>
+
+static struct test_fs t;
+
+static const struct kv_format_options formats[] = {
+    {.size = 16 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT},
+    {.size = 16 * MIB, .spare_percent = 1, .block_size = 8 * KIB},
+    {.size = 48 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = 64 * KIB},
+    {.size = 96 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = FS_MAX_BLOCK_SIZE},
+};
+
+static uint64_t available_bytes(void)
+{
+    struct statvfs space;
+    REQUIRE_OK(fs_statfs(t.fs, &space));
+    return space.f_bavail * space.f_frsize;
+}
+
+/* Fills what a large file leaves with empty files, and returns how many there are. */
+static unsigned fill_up(uint64_t dir, uint64_t *large)
+{
+    *large = test_fs_file(&t, ROOT, "large");
+    REQUIRE(test_fs_try_write(&t, *large, 0, TIB, 1) == -ENOSPC);
+    for (unsigned count = 0;; count++) {
+        struct stat entry;
+        const int result = fs_mknod(t.fs, &test_user, dir, NUMBERED("f", count), 0644, 0, &entry);
+        if (result == -ENOSPC)
+            return count;
+        REQUIRE_OK(result);
+        fs_forget(t.fs, entry.st_ino, 1);
+    }
+}
+
+START_TEST(what_statfs_offers_can_be_written_and_little_more)
+{
+    test_fs_create(&t, &formats[_i]);
+    const uint64_t offered = available_bytes();
+    const uint64_t block_size = fs_get_limits(t.fs)->block_size;
+    const uint64_t file = test_fs_file(&t, ROOT, "file");
+    test_fs_write(&t, file, 0, offered, 1);
+    ck_assert_int_eq(test_fs_try_write(&t, file, offered, offered, 1), -ENOSPC);
+    const uint64_t size = (uint64_t)test_fs_stat(&t, file).st_size;
+    ck_assert_uint_le(size, offered + offered / 100 + block_size);
+    ck_assert_uint_eq(available_bytes(), 0);
+
+    test_fs_reopen(&t);
+    test_fs_expect(&t, file, 0, size, 1);
+    REQUIRE_OK(fs_unlink(t.fs, ROOT, "file"));
+    ck_assert_uint_eq(available_bytes(), offered);
+    test_fs_finish(&t);
+}
+
+START_TEST(a_full_filesystem_can_be_overwritten)
+{
+    test_fs_create(&t, &formats[_i]);
+    uint64_t large;
+    fill_up(ROOT, &large);
+    const uint64_t block_size = fs_get_limits(t.fs)->block_size;
+    const uint64_t blocks = (uint64_t)test_fs_stat(&t, large).st_size / block_size;
+    /* A stride that is prime to the count visits every block, far from the last. */
+    for (uint64_t i = 0; i < blocks; i++)
+        test_fs_write(&t, large, i * 7919 % blocks * block_size, block_size, 2);
+    test_fs_write(&t, large, 1, block_size, 2);
+    test_fs_chmod(&t, large, 0600);
+    REQUIRE_OK(fs_rename(t.fs, ROOT, "large", ROOT, "moved", 0));
+    test_fs_reopen(&t);
+    test_fs_expect(&t, large, 0, blocks * block_size, 2);
+    test_fs_finish(&t);
+}
+
+START_TEST(a_full_filesystem_can_be_emptied)
+{
+    test_fs_create(&t, &formats[_i]);
+    const uint64_t empty = test_fs_used(&t);
+    for (unsigned round = 0; round < 3; round++) {
+        const uint64_t dir = test_fs_dir(&t, ROOT, "dir");
+        test_fs_dir(&t, dir, "sub");
+        uint64_t large;
+        unsigned files = fill_up(dir, &large);
+        if (round == 1)
+            test_fs_reopen(&t);
+        if (round == 2) {
+            REQUIRE_OK(fs_sync(t.fs));
+            test_fs_cut(&t, LOSS_MIXED);
+            test_fs_open(&t);
+        }
+        /* Each of these adds set nodes before it frees anything. */
+        REQUIRE_OK(fs_rmdir(t.fs, dir, "sub"));
+        REQUIRE_OK(
+            fs_fallocate(t.fs, NULL, large, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 1, MIB));
+        test_fs_truncate(&t, large, 2 * MIB + 1);
+        while (files > 0)
+            REQUIRE_OK(fs_unlink(t.fs, dir, NUMBERED("f", --files)));
+        REQUIRE_OK(fs_unlink(t.fs, ROOT, "large"));
+        REQUIRE_OK(fs_rmdir(t.fs, ROOT, "dir"));
+        ck_assert_uint_eq(test_fs_used(&t), empty);
+    }
+    test_fs_finish(&t);
+}
+
+START_TEST(a_small_file_costs_at_most_420_bytes_besides_its_data)
+{
+    enum {
+        FILES = 5000,
+        DATA_SIZE = 1000
+    };
+    test_fs_create(&t, &(struct kv_format_options){.size = GIB});
+    for (unsigned i = 0; i < FILES; i++)
+        test_fs_write(&t, test_fs_file(&t, ROOT, NUMBERED("header-", i)), 0, DATA_SIZE, 1);
+    test_fs_reopen(&t);
+    const struct kv_stats stats = test_kv_stats(t.store.kv);
+    ck_assert_uint_le(kv_device_bytes_written(&stats.total) / FILES, DATA_SIZE + 420);
+    test_fs_finish(&t);
+}
+
+static uint64_t make_large_file(void)
+{
+    test_fs_create(&t, &formats[0]);
+    const uint64_t file = test_fs_file(&t, ROOT, "file");
+    test_fs_write(&t, file, 0, 8 * MIB, 1);
+    return file;
+}
+
+START_TEST(an_interrupted_deletion_is_finished_at_the_next_open)
+{
+    const uint64_t file = make_large_file();
+    const bool truncates = _i % 2;
+    batch_limit_set(1 + (unsigned)_i / 2);
+    if (truncates)
+        test_fs_truncate(&t, file, 1);
+    else
+        REQUIRE_OK(fs_unlink(t.fs, ROOT, "file"));
+    batch_limit_lift();
+    ck_assert_uint_gt(test_fs_require_clean(&t).blocks, 1);
+    REQUIRE_OK(fs_sync(t.fs));
+    test_fs_cut(&t, LOSS_DROP_ALL);
+    test_fs_open(&t);
+    ck_assert_uint_eq(test_fs_require_clean(&t).blocks, truncates);
+    test_fs_finish(&t);
+}
+
+START_TEST(growing_a_half_truncated_file_brings_nothing_back)
+{
+    const uint64_t file = make_large_file();
+    batch_limit_set(1);
+    test_fs_truncate(&t, file, 1);
+    batch_limit_lift();
+    test_fs_write(&t, file, 8 * MIB, 1, 1);
+    test_fs_expect(&t, file, 1, 8 * MIB - 1, 0);
+    test_fs_finish(&t);
+}
+
+START_TEST(a_refused_batch_leaves_no_trace)
+{
+    test_fs_create(&t, NULL);
+    struct stat entry;
+    REQUIRE_OK(fs_mknod(t.fs, &test_user, ROOT, "file", 0644, 0, &entry));
+    const uint64_t file = entry.st_ino;
+    batch_limit_set(0);
+    ck_assert_int_eq(test_fs_try_write(&t, file, GIB, BLOCK, 1), -ENOMEM);
+    ck_assert_int_eq(fs_mkdir(t.fs, &test_user, ROOT, "dir", 0777, &entry), -ENOMEM);
+    ck_assert_int_eq(fs_unlink(t.fs, ROOT, "file"), -ENOMEM);
+    batch_limit_lift();
+    entry = test_fs_stat(&t, file);
+    ck_assert(entry.st_size == 0 && entry.st_blocks == 0 && entry.st_nlink == 1);
+    ck_assert_uint_eq(test_fs_stat(&t, ROOT).st_nlink, 2);
+    test_fs_dir(&t, ROOT, "dir");
+    test_fs_finish(&t);
+}
+
+Suite *test_suite(void)
+{
+    Suite *suite = SUITE_OF("fs space", a_small_file_costs_at_most_420_bytes_besides_its_data,
+                            growing_a_half_truncated_file_brings_nothing_back,
+                            a_refused_batch_leaves_no_trace);
+    suite_add_loop(suite, what_statfs_offers_can_be_written_and_little_more, ARRAY_SIZE(formats));
+    suite_add_loop(suite, a_full_filesystem_can_be_overwritten, ARRAY_SIZE(formats));
+    suite_add_loop(suite, a_full_filesystem_can_be_emptied, ARRAY_SIZE(formats));
+    suite_add_loop(suite, an_interrupted_deletion_is_finished_at_the_next_open, 4);
+    return suite;
+}
