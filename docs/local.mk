@@ -17,3 +17,4 @@ man_MANS += docs/man/emberfs-mkfs.8 docs/man/emberfs-mount.8 docs/man/emberfs-fs
 man_MANS += docs/man/mount.fuse.emberfs.8 docs/man/mount.fuseblk.emberfs.8
 man_MANS += docs/man/fsck.fuse.emberfs.8 docs/man/fsck.fuseblk.emberfs.8
 dist_doc_DATA += docs/durability.md
+dist_doc_DATA += docs/files.md
