@@ -4,9 +4,13 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/hash.h"
+
 enum {
     /* A value that is too wide means a store that has grown, and may grow again. */
     SPARE_VALUE_BITS = 1,
+    /* A missing part waits for one change for each this many of its slots, on average. */
+    SLOTS_A_WAITING_CHANGE = 32,
     VISIT_BATCH = 512,
 };
 
@@ -176,6 +180,17 @@ static bool is_valid_value(uint64_t value)
     return value != 0 && value >> INDEX_MAX_VALUE_BITS == 0;
 }
 
+/* Right after chaining, nearly every change would allocate a part, and one commit of them would
+ * stall. So most changes that find their part missing stay in an older sub-filter, while that has
+ * room. Parts then appear about as gradually as they do by splitting. */
+static inline bool puts_off_allocating(struct index *index, uint64_t digest, uint64_t value)
+{
+    const struct sub_filter *filter = newest(index);
+    return index->filter_count > 1 &&
+           !filter->directory[sub_filter_probe(filter, &index->pool, digest).cell] &&
+           hash_mix(digest + value) % (part_slot_count(&index->pool) / SLOTS_A_WAITING_CHANGE) != 0;
+}
+
 static int insert_in_newest(struct index *index, uint64_t digest, uint64_t value)
 {
     int result = sub_filter_insert(newest(index), &index->pool, digest, value);
@@ -193,6 +208,10 @@ int index_insert(struct index *index, uint64_t digest, uint64_t value)
 {
     if (!is_valid_value(value))
         return -EINVAL;
+    if (puts_off_allocating(index, digest, value) &&
+        sub_filter_insert(&index->filters[index->filter_count - 2], &index->pool, digest, value) ==
+            0)
+        return 0;
     int result = insert_in_newest(index, digest, value);
     /* With the chain at its limit, any room will do. */
     for (uint32_t i = index->filter_count - 1; result == -ENOSPC && i-- > 0;)
@@ -244,7 +263,7 @@ int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint
         return -ENOMEM;
 
     const bool fits = new_value <= sub_filter_max_value(filter);
-    if (filter != newest(index) || !fits) {
+    if (!fits || (filter != newest(index) && !puts_off_allocating(index, digest, new_value))) {
         /* This lands in another sub-filter, so the old entry stays where it was found. */
         const int result = insert_in_newest(index, digest, new_value);
         if (result == 0 && clear_slot(index, at))

@@ -56,7 +56,7 @@ void index_prefetch(const struct index *index, uint64_t digest);
  * new value is 0 or wider than INDEX_MAX_VALUE_BITS). */
 int index_insert(struct index *index, uint64_t digest, uint64_t value);
 int index_remove(struct index *index, uint64_t digest, uint64_t value);
-/* Also moves the entry to the newest sub-filter, so that older ones drain. */
+/* As a rule, also moves the entry to the newest sub-filter, so that older ones drain. */
 int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint64_t new_value);
 
 /* Embed it to give @visit more state. */

@@ -169,6 +169,22 @@ START_TEST(no_insert_allocates_more_than_a_part_and_a_directory)
 }
 END_TEST
 
+START_TEST(a_new_sub_filter_gets_its_parts_gradually)
+{
+    const size_t keys = 1200000;
+    struct index_model model = index_model_create((struct index_config){45, 11}, keys);
+    while (model.count < keys) {
+        const uint64_t before = stats_of(model.index).bytes;
+        index_model_fill(&model, model.count + 100);
+        for (int i = 0; i < 100; i++)
+            REQUIRE_OK(index_model_replace(&model, rng_below(&model.rng, model.count)));
+        REQUIRE(stats_of(model.index).bytes - before < 10 * (64 * KIB));
+    }
+    ck_assert_uint_eq(stats_of(model.index).sub_filters, 2);
+    index_model_destroy(&model);
+}
+END_TEST
+
 START_TEST(replacing_drains_old_sub_filters)
 {
     struct index_model model = index_model_create((struct index_config){47, 7}, 20000);
@@ -176,8 +192,9 @@ START_TEST(replacing_drains_old_sub_filters)
     const struct index_stats chained = stats_of(model.index);
     ck_assert_uint_eq(chained.sub_filters, 2);
 
-    for (size_t i = 0; i < model.count; i++)
-        REQUIRE_OK(index_model_replace(&model, i));
+    /* The first round leaves the few entries that came before their new part. */
+    for (size_t i = 0; i < 2 * model.count; i++)
+        REQUIRE_OK(index_model_replace(&model, i % model.count));
     ck_assert_uint_eq(stats_of(model.index).sub_filters, 1);
     ck_assert_uint_gt(stats_of(model.index).fingerprint_bits, chained.fingerprint_bits);
     index_model_verify(&model, model.index);
@@ -252,7 +269,8 @@ Suite *test_suite(void)
         equal_entries_go_one_at_a_time, colliding_digests_chain_until_a_refusal_that_loses_nothing,
         digests_with_one_prefix_do_not_blow_up_the_directory,
         false_positives_stay_rare_after_growing_1000_fold,
-        no_insert_allocates_more_than_a_part_and_a_directory, replacing_drains_old_sub_filters,
+        no_insert_allocates_more_than_a_part_and_a_directory,
+        a_new_sub_filter_gets_its_parts_gradually, replacing_drains_old_sub_filters,
         a_wide_value_chains_a_sub_filter_for_it, a_range_of_values_is_replaced_or_removed,
         a_visitor_can_end_the_walk);
     suite_add_loop(suite, random_changes_match_the_model, ARRAY_SIZE(shapes));
