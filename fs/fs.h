@@ -106,6 +106,9 @@ int fs_mkdir(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const 
              uint32_t mode, struct stat *entry);
 int fs_symlink(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
                const char *target, struct stat *entry);
+/* Makes a regular file as if in @dir, but without a name, until fs_link() gives it one. */
+int fs_tmpfile(struct fs *fs, const struct fs_caller *caller, uint64_t dir, uint32_t mode,
+               struct stat *entry);
 int fs_link(struct fs *fs, uint64_t ino, uint64_t dir, const char *name, struct stat *entry);
 int fs_unlink(struct fs *fs, uint64_t dir, const char *name);
 int fs_rmdir(struct fs *fs, uint64_t dir, const char *name);

@@ -15,15 +15,21 @@ struct place {
     bool is_taken;
 };
 
-static int find_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+static int find_dir(struct txn *txn, uint64_t ino, struct inode **dir)
 {
-    int result = txn_inode(txn, dir, &place->dir);
+    const int result = txn_inode(txn, ino, dir);
     if (result)
         return result;
-    if (!S_ISDIR(place->dir->mode))
+    if (!S_ISDIR((*dir)->mode))
         return -ENOTDIR;
-    if (place->dir->nlink == 0)
-        return -ENOENT;
+    return (*dir)->nlink == 0 ? -ENOENT : 0;
+}
+
+static int find_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+{
+    int result = find_dir(txn, dir, &place->dir);
+    if (result)
+        return result;
     place->entry = (struct entry){.name = slice_of_text(name)};
     result = dir_find(txn->fs, dir, place->entry.name, &place->entry);
     place->is_taken = result == 0;
@@ -232,6 +238,36 @@ int fs_symlink(struct fs *fs, const struct fs_caller *caller, uint64_t dir, cons
     return create(fs, &request, entry);
 }
 
+static int build_tmpfile(struct txn *txn, const struct fs_caller *caller, uint64_t dir_ino,
+                         uint32_t mode, struct stat *entry)
+{
+    struct inode *dir;
+    struct inode *inode;
+    int result = find_dir(txn, dir_ino, &dir);
+    if (result == 0)
+        result = txn_new_inode(txn, &inode);
+    if (result)
+        return result;
+    inode->mode = (uint16_t)(S_IFREG | (mode & ALLPERMS));
+    set_owner(inode, dir, caller);
+    result = xattr_inherit(txn, dir, inode, caller->umask);
+    if (result == 0)
+        result = orphan_add(txn, inode);
+    txn_return_entry(txn, inode, entry);
+    return result;
+}
+
+int fs_tmpfile(struct fs *fs, const struct fs_caller *caller, uint64_t dir, uint32_t mode,
+               struct stat *entry)
+{
+    int result;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_tmpfile(txn, caller, dir, mode, entry));
+    } while (result == TXN_AGAIN);
+    return result;
+}
+
 static int build_link(struct txn *txn, uint64_t ino, uint64_t dir, const char *name,
                       struct stat *entry)
 {
@@ -244,9 +280,12 @@ static int build_link(struct txn *txn, uint64_t ino, uint64_t dir, const char *n
         return result;
     if (S_ISDIR(inode->mode))
         return -EPERM;
-    if (inode->nlink == 0)
+    if (inode->nlink == 0 && inode->parent != 0) /* only a tmpfile has never had a parent */
         return -ENOENT;
-    result = add_link(inode);
+    if (inode->nlink == 0 && !(inode->flags & INODE_TRIMMING))
+        result = orphan_remove(txn, inode);
+    if (result == 0)
+        result = add_link(inode);
     if (result == 0)
         result = set_entry(txn, &place, inode);
     txn_return_entry(txn, inode, entry);

@@ -44,7 +44,7 @@ int orphan_add(struct txn *txn, const struct inode *inode)
     return sparse_add(&orphans, chunk_of_member(inode->ino), NULL);
 }
 
-static int orphan_remove(struct txn *txn, const struct inode *inode)
+int orphan_remove(struct txn *txn, const struct inode *inode)
 {
     const struct sparse orphans = txn_orphans(txn);
     return sparse_remove(&orphans, chunk_of_member(inode->ino), NULL);

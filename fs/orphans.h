@@ -7,6 +7,7 @@
 #include "fs/txn.h"
 
 int orphan_add(struct txn *txn, const struct inode *inode);
+int orphan_remove(struct txn *txn, const struct inode *inode);
 
 /* The rest take the writer lock themselves. */
 

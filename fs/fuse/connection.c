@@ -141,6 +141,18 @@ static int receive(struct crew_job *job, unsigned thread)
     return result == -ENOENT || result == -EINTR ? -EAGAIN : result;
 }
 
+/* Turns requests that libfuse does not know into ones that it does. */
+static void translate_for_libfuse(struct fuse_in_header *header)
+{
+    if (header->opcode == FUSE_SYNCFS) { /* any fsync of ours syncs everything */
+        header->opcode = FUSE_FSYNCDIR;
+        header->len = sizeof *header + sizeof(struct fuse_fsync_in);
+        memset(header + 1, 0, sizeof(struct fuse_fsync_in));
+    } else if (header->opcode == FUSE_TMPFILE) { /* the same argument, with the name "/" */
+        header->opcode = FUSE_CREATE;
+    }
+}
+
 static void serve(struct crew_job *job, unsigned thread)
 {
     struct connection *connection = (struct connection *)job;
@@ -150,11 +162,7 @@ static void serve(struct crew_job *job, unsigned thread)
         reply_bare(connection, header->unique, -ENOSYS); /* as on a disk, calls run to their end */
         return;
     }
-    if (header->opcode == FUSE_SYNCFS) { /* unknown to libfuse; any fsync of ours does the same */
-        header->opcode = FUSE_FSYNCDIR;
-        header->len = sizeof *header + sizeof(struct fuse_fsync_in);
-        memset(header + 1, 0, sizeof(struct fuse_fsync_in));
-    }
+    translate_for_libfuse(header);
     if (worker->has_company || may_block(header))
         crew_offer_device(connection->crew, thread);
 

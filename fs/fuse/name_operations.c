@@ -83,6 +83,28 @@ static void on_mknod(fuse_req_t req, fuse_ino_t dir, const char *name, mode_t mo
     reply_change(req, result, &made);
 }
 
+/* Only O_TMPFILE is served here. Refusing the rest makes the kernel create files by MKNOD, which
+ * needs no RELEASE afterwards. */
+static void on_create(fuse_req_t req, fuse_ino_t dir, const char *name, mode_t mode,
+                      struct fuse_file_info *info)
+{
+    const struct caller caller = caller_of(req);
+    struct stat made;
+    int result = -ENOSYS;
+    if (strcmp(name, "/") == 0) {
+        do
+            result = fs_tmpfile(fs_of(req), &caller.base, dir, mode, &made);
+        while (worth_retrying(req, result));
+    }
+    if (result == 0) {
+        const struct fuse_entry_param entry = entry_of(&made);
+        info->keep_cache = true;
+        fuse_reply_create(req, &entry, info);
+    } else {
+        reply_result(req, result);
+    }
+}
+
 static void on_mkdir(fuse_req_t req, fuse_ino_t dir, const char *name, mode_t mode)
 {
     const struct caller caller = caller_of(req);
@@ -200,6 +222,7 @@ void operations_add_names(struct fuse_lowlevel_ops *operations)
     operations->forget = on_forget;
     operations->forget_multi = on_forget_multi;
     operations->mknod = on_mknod;
+    operations->create = on_create;
     operations->mkdir = on_mkdir;
     operations->symlink = on_symlink;
     operations->link = on_link;

@@ -6,8 +6,7 @@
 #include "fs/fuse/server.h"
 
 /* Each sets the handlers of one file. Without a handler, libfuse answers ENOSYS, and the kernel
- * then stops sending FLUSH, does locks and copy_file_range itself, and creates files by MKNOD,
- * which unlike CREATE needs no RELEASE. */
+ * then stops sending FLUSH, and does locks and copy_file_range itself. */
 void operations_add_names(struct fuse_lowlevel_ops *operations);
 void operations_add_attributes(struct fuse_lowlevel_ops *operations);
 void operations_add_data(struct fuse_lowlevel_ops *operations);
