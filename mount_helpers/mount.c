@@ -30,7 +30,7 @@ static int run(struct cli_args *args)
     const char *namespace = NULL;
     bool verbose = false;
     /* mount(8) names only what differs from these, its defaults. */
-    mount_job_add_options(&job, args, "suid,dev,exec,async,relatime");
+    mount_job_add_options(&job, args, "suid,dev,exec,async");
     for (int key; (key = cli_next_option(args)) != CLI_NO_MORE_OPTIONS;) {
         if (key == 'o')
             mount_job_add_options(&job, args, optarg);

@@ -26,7 +26,7 @@ static int remount(const struct mount_job *job, struct error *error)
     struct mount_entry mount;
     if (mount_table_find_directory(job->directory, &mount) != 0)
         return error_set(error, -EINVAL, "no emberfs is mounted here");
-    struct mount_options before = {.sloppy = true};
+    struct mount_options before = {.flags = MS_STRICTATIME, .sloppy = true}; /* it goes unlisted */
     mount_options_parse(mount.options, &before, NULL);
     struct mount_options after = before;
     mount_options_parse(job->options, &after, NULL);

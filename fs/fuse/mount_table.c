@@ -92,8 +92,9 @@ static int find(const struct query *query, struct mount_entry *found)
         if (query->directory && strcmp(entry.directory, query->directory) == 0) {
             *found = entry; /* a later line lies on top of an earlier one */
             result = is_ours ? 0 : -ENOENT;
-        } else if (!query->directory && result != 0 && is_ours && matches(query, &entry)) {
-            *found = entry;
+        } else if (!query->directory && is_ours && matches(query, &entry) &&
+                   (result != 0 || entry.device != found->device)) {
+            *found = entry; /* the newest daemon's mount, and not a bind mount of it */
             result = 0;
         }
     }
