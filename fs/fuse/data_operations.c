@@ -4,13 +4,16 @@
 
 #include "fs/fuse/operations.h"
 
-/* After this answer the kernel sends no more opens or releases, and keeps its caches across them.
+/* After ENOSYS the kernel sends no more opens or releases, and keeps its caches across them. But it
+ * never tells us of a cached read, so for strictatime each open is let through, to drop the cache.
  */
 static void on_open(fuse_req_t req, fuse_ino_t node, struct fuse_file_info *info)
 {
     (void)node;
-    (void)info;
-    reply_result(req, -ENOSYS);
+    if (request_of(req)->server->strict_atime)
+        fuse_reply_open(req, info);
+    else
+        reply_result(req, -ENOSYS);
 }
 
 static void on_read(fuse_req_t req, fuse_ino_t node, size_t size, off_t offset,

@@ -21,6 +21,7 @@ static void adopt_options(struct server *server, const struct mount_options *opt
 {
     server->options = *options;
     server->sync_names = options->flags & (MS_SYNCHRONOUS | MS_DIRSYNC);
+    server->strict_atime = atime_of(options) == FS_STRICTATIME;
 }
 
 static int open_layers(struct server *server, const char *path, struct error *error)

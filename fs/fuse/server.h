@@ -16,7 +16,8 @@ struct server {
     struct activity *activity;
     struct logger *logger;
     struct stats_file stats_file;
-    _Atomic bool sync_names;    /* mounted with sync or dirsync */
+    _Atomic bool sync_names; /* mounted with sync or dirsync */
+    _Atomic bool strict_atime;
     _Atomic bool hears_unmount; /* fuseblk: umount(2) waits for us */
 
     pthread_mutex_t admin; /* one remount or grow at a time; guards what follows */
