@@ -22,3 +22,9 @@ MOUNT_TESTS += tests/mount/full.sh
 MOUNT_TESTS += tests/mount/cleaning.sh
 MOUNT_TESTS += tests/mount/programs.sh
 EXTRA_DIST += tests/mount/files.sh
+
+MOUNT_TESTS += tests/mount/bad_input.sh tests/mount/behaviour.sh tests/mount/admin.sh
+MOUNT_TESTS += tests/mount/util_linux.sh tests/mount/unmount.sh tests/mount/users.sh
+EXTRA_DIST += tests/mount/isolate.sh
+check_PROGRAMS += tests/mount/syscalls
+tests_mount_syscalls_LDADD = libglue.la libstore.la

@@ -1,0 +1,61 @@
+/* Calls that the mount tests need and no common command makes.
+ *
+ *   syscalls seek-data|seek-hole FILE OFFSET   dirties OFFSET through mmap, then seeks from 0
+ *   syscalls tmpfile DIR [NAME]                writes an O_TMPFILE file, and links it as NAME
+ *   syscalls writers DIR                       prints the files that were written most */
+#include <err.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "fs/fuse/control.h"
+
+static void seek_past_dirty_page(const char *path, off_t offset, int whence)
+{
+    const int fd = open(path, O_RDWR);
+    char *page = mmap(NULL, 1, PROT_WRITE, MAP_SHARED, fd, offset);
+    if (page == MAP_FAILED)
+        err(EXIT_FAILURE, "%s", path);
+    *page = 'x';
+    printf("%lld\n", (long long)lseek(fd, 0, whence));
+}
+
+static void write_tmpfile(const char *directory, const char *name)
+{
+    const int fd = open(directory, O_TMPFILE | O_WRONLY, 0640);
+    char path[32];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    if (fd < 0 || dprintf(fd, "data\n") < 0 ||
+        (name && linkat(AT_FDCWD, path, AT_FDCWD, name, AT_SYMLINK_FOLLOW) != 0))
+        err(EXIT_FAILURE, "%s", directory);
+}
+
+static void print_writers(const char *directory)
+{
+    struct control control;
+    struct activity_report report = {0};
+    int result = control_open(directory, &control, NULL);
+    if (result == 0)
+        result = control_get_activity(&control, &report);
+    if (result != 0)
+        errx(EXIT_FAILURE, "%s", strerror(-result));
+    for (size_t i = 0; i < ACTIVITY_ROWS; i++)
+        puts(report.files[i].name);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc == 3 && strcmp(argv[1], "writers") == 0)
+        print_writers(argv[2]);
+    else if (argc >= 3 && strcmp(argv[1], "tmpfile") == 0)
+        write_tmpfile(argv[2], argv[3]);
+    else if (argc == 4 && strcmp(argv[1], "seek-data") == 0)
+        seek_past_dirty_page(argv[2], strtol(argv[3], NULL, 10), SEEK_DATA);
+    else if (argc == 4 && strcmp(argv[1], "seek-hole") == 0)
+        seek_past_dirty_page(argv[2], strtol(argv[3], NULL, 10), SEEK_HOLE);
+    else
+        errx(EXIT_FAILURE, "bad arguments");
+    return EXIT_SUCCESS;
+}
