@@ -87,23 +87,31 @@ START_TEST(an_old_record_never_passes_for_a_new_one)
 {
     struct test_store store;
     test_store_create(&store, NULL);
-    struct memory_device *old = memory_device_create(TEST_STORE_SIZE, DEVICE_MIN_SECTOR);
+    enum {
+        MAX_VERSIONS = 1000
+    };
+    static uint8_t records[MAX_VERSIONS][TEST_BLOCK_SIZE];
+    uint64_t addresses[MAX_VERSIONS];
     uint8_t *bytes = store.device->memory->bytes;
-    struct kv_location before = {0};
-    struct kv_location now = {0};
+    struct kv_location now;
     uint32_t version = 0;
+    uint32_t old = 0;
 
     /* From the same place, before its segment was reused; or else from another place. */
-    while (_i == 0 ? load_u64(old->bytes + now.address) == 0 : version < 2) {
-        memcpy(old->bytes + now.address, bytes + now.address, now.record_size);
-        test_put_range(&store, 0, 16, ++version, SIZE);
+    for (;; version++) {
+        ck_assert_uint_lt(version, MAX_VERSIONS);
+        test_put_range(&store, 0, 16, version, SIZE);
         REQUIRE_OK(kv_sync(store.kv));
-        before = now;
         now = test_locate(&store, 0);
+        addresses[version] = now.address;
+        memcpy(records[version], bytes + now.address, now.record_size);
+        for (old = 0; old < version && (addresses[old] == now.address) != (_i == 0);)
+            old++;
+        if (old < version)
+            break;
     }
     test_store_close(&store);
-    memcpy(bytes + now.address, old->bytes + (_i == 0 ? now : before).address, now.record_size);
-    memory_device_destroy(old);
+    memcpy(bytes + now.address, records[old], now.record_size);
     test_store_open(&store);
     ck_assert_int_eq(test_compare(&store, 0, version, SIZE), -EIO);
     test_store_destroy(&store);

@@ -140,7 +140,7 @@ static struct crew *crew_create(enum gc_kind gc, uint64_t seed)
     store->options.cache_size = 64 * KIB;
     store->options.commit_interval_ms = 2;
     store->options.discard = true;
-    store->device->flush_delay_ns = 50 * NS_PER_US;
+    store->device->delay_ns = 50 * NS_PER_US;
     for (size_t i = 0; i < ARRAY_SIZE(crew->workers); i++) {
         struct worker *worker = &crew->workers[i];
         worker->crew = crew;

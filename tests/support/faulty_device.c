@@ -36,6 +36,16 @@ static int unlock(struct faulty_device *faulty, int result)
     return result;
 }
 
+/* Gives other threads the time to overtake this call. */
+static void dawdle(struct faulty_device *faulty)
+{
+    if (faulty->delay_ns == 0)
+        return;
+    unlock(faulty, 0);
+    clock_sleep_ns(faulty->delay_ns);
+    lock(&faulty->base);
+}
+
 static bool call_fails(struct faulty_device *faulty, enum device_call call)
 {
     struct fault *fault = &faulty->fault;
@@ -67,6 +77,7 @@ static int faulty_read(struct device *device, uint64_t offset, uint8_t *buffer, 
 {
     struct faulty_device *faulty = lock(device);
     struct device *below = &faulty->memory->base;
+    dawdle(faulty);
     const bool unreadable = faulty->unreadable_size > 0 &&
                             offset < faulty->unreadable_offset + faulty->unreadable_size &&
                             faulty->unreadable_offset < offset + size;
@@ -115,11 +126,7 @@ static int faulty_flush(struct device *device)
     struct faulty_device *faulty = lock(device);
     struct device *below = &faulty->memory->base;
     const uint64_t last_write = faulty->writes;
-    if (faulty->flush_delay_ns > 0) {
-        unlock(faulty, 0);
-        clock_sleep_ns(faulty->flush_delay_ns);
-        lock(device);
-    }
+    dawdle(faulty);
     if (call_fails(faulty, CALL_FLUSH))
         return unlock(faulty, -EIO);
     forget_writes_up_to(faulty, last_write);

@@ -39,7 +39,7 @@ struct faulty_device {
     struct device base;
     struct memory_device *memory; /* holds what a read would return, and the counts */
     /* Set these while no store is open. */
-    uint64_t flush_delay_ns;    /* writes that arrive meanwhile stay unflushed */
+    uint64_t delay_ns; /* of reads and flushes; writes that arrive meanwhile stay unflushed */
     uint64_t unreadable_offset; /* a write over the range mends it, as on a disk */
     uint64_t unreadable_size;
 
