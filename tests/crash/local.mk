@@ -24,6 +24,8 @@ tests_crash_test_damage_LDADD = $(CRASH_LIBS)
 CHECK_SUITES += tests/crash/test_salvage
 tests_crash_test_salvage_LDADD = $(CRASH_LIBS)
 tests_crash_test_salvage_LDFLAGS = $(WRAP_ALLOCATOR)
+CHECK_SUITES += tests/crash/test_races
+tests_crash_test_races_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/crash/test_leftovers
 tests_crash_test_leftovers_LDADD = $(TEST_LIBS)
 

@@ -48,39 +48,6 @@ START_TEST(recovery_survives_the_reuse_of_what_it_replays)
 }
 END_TEST
 
-/* The real read, and the store to keep busy before the next one. A device has no room for them. */
-static const struct device_ops *plain_ops;
-static struct test_store *impatient_store;
-
-static int read_after_rewrites(struct device *device, uint64_t offset, uint8_t *buffer, size_t size)
-{
-    device->ops = plain_ops;
-    for (uint32_t version = 2; version < 12; version++) {
-        test_put_range(impatient_store, 0, 100, version, SIZE);
-        REQUIRE_OK(kv_sync(impatient_store->kv));
-    }
-    return plain_ops->read(device, offset, buffer, size);
-}
-
-/* Invariant 4. All of a segment's records die between a reader's lookup and its device read. */
-START_TEST(a_segment_outlasts_its_reader)
-{
-    struct test_store store;
-    test_store_create(&store, NULL);
-    test_put_range(&store, 0, 100, 1, SIZE);
-    test_store_reopen(&store);
-
-    struct device_ops slow_ops = *store.device->base.ops;
-    slow_ops.read = read_after_rewrites;
-    plain_ops = store.device->base.ops;
-    impatient_store = &store;
-    store.device->base.ops = &slow_ops;
-    test_expect_range(&store, 20, 21, 1, SIZE);
-    test_expect_range(&store, 0, 100, 11, SIZE);
-    test_store_destroy(&store);
-}
-END_TEST
-
 /* Invariant 6, as are the rest. The device drops a write, or puts it in the wrong place. What it
  * leaves is a perfect record of the same key. */
 START_TEST(an_old_record_never_passes_for_a_new_one)
@@ -204,7 +171,7 @@ END_TEST
 Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF("leftovers", recovery_survives_the_reuse_of_what_it_replays,
-                            a_segment_outlasts_its_reader, an_earlier_store_leaves_nothing_to_find,
+                            an_earlier_store_leaves_nothing_to_find,
                             a_stored_image_never_passes_for_the_journal);
     suite_add_loop(suite, an_old_record_never_passes_for_a_new_one, 2);
     suite_add_loop(suite, a_discarded_tail_stays_discarded, 2);

@@ -198,8 +198,8 @@ static uint64_t work(struct crew *crew, uint64_t calls)
     return test_kv_stats(crew->store.kv).since_open.of[KV_SEGMENTS_CLEANED];
 }
 
-/* Invariant 7, and the readers' half of invariant 4. Loops over enum gc_kind. */
-START_TEST(the_cleaner_never_undoes_a_put_or_a_delete)
+/* Loops over enum gc_kind. */
+START_TEST(readers_and_writers_agree_while_the_log_wraps)
 {
     struct crew *crew = crew_create((enum gc_kind)_i, (uint64_t)_i);
     recover(crew);
@@ -247,6 +247,6 @@ Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF("threads", every_writer_keeps_what_it_synced,
                             unsynced_writes_become_durable_unasked);
-    suite_add_loop(suite, the_cleaner_never_undoes_a_put_or_a_delete, 3);
+    suite_add_loop(suite, readers_and_writers_agree_while_the_log_wraps, 3);
     return suite;
 }
