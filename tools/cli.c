@@ -216,12 +216,17 @@ const char *cli_operand(struct cli_args *args, const char *name)
     return operand;
 }
 
-void cli_resume_options(struct cli_args *args)
+const char *cli_operand_before_command(struct cli_args *args, const char *name)
 {
-    /* getopt skips the first word, which is now that operand. */
-    const int skipped = args->next_operand - 1;
-    *args = (struct cli_args){args->command, args->count - skipped, args->values + skipped, 0};
+    const char *operand = cli_operand(args, name);
+    const int place = args->next_operand - 1;
+    /* A -- before it is needed only if it looks like an option. */
+    if (strcmp(args->values[place - 1], "--") == 0 && operand[0] != '-')
+        cli_usage_error(args, "missing %s before --", name);
+    /* getopt starts afresh and skips the first word, which is now the operand. */
+    *args = (struct cli_args){args->command, args->count - place, args->values + place, 0};
     optind = 0;
+    return operand;
 }
 
 char **cli_remaining_operands(struct cli_args *args)

@@ -67,8 +67,9 @@ int cli_next_option(struct cli_args *args);
 const char *cli_optional_operand(struct cli_args *args);
 /* The next operand; without one, the usage error "missing @name". */
 const char *cli_operand(struct cli_args *args, const char *name);
-/* With options_first, lets more options follow the operand just taken. */
-void cli_resume_options(struct cli_args *args);
+/* For "[OPTION...] OPERAND [OPTION...] -- COMMAND", with options_first: takes that operand, after
+ * which cli_next_option() goes on. */
+const char *cli_operand_before_command(struct cli_args *args, const char *name);
 /* Takes all the operands that are left, as an array that ends with NULL. */
 char **cli_remaining_operands(struct cli_args *args);
 /* A usage error if any operand is left. */

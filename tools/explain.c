@@ -43,6 +43,31 @@ double amplification_by(const struct kv_counters *counters, enum kv_counter caus
     return stats_ratio(counters->of[cause], counters->of[KV_APP_BYTES_WRITTEN]);
 }
 
+/* Whether @ratio is more than twice as large as four fifths of @ratios. */
+static bool is_outlier(double ratio, const double *ratios, size_t count)
+{
+    size_t known = 0;
+    size_t dwarfed = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (isnan(ratios[i]))
+            continue;
+        known++;
+        if (2 * fmax(ratios[i], 1) < ratio)
+            dwarfed++;
+    }
+    return 5 * dwarfed >= 4 * known;
+}
+
+double ratio_ceiling(const double *ratios, size_t count)
+{
+    double ceiling = 1;
+    for (size_t i = 0; i < count; i++) {
+        if (ratios[i] > ceiling && !is_outlier(ratios[i], ratios, count))
+            ceiling = ratios[i];
+    }
+    return ceiling;
+}
+
 static double share_of(const struct kv_counters *counters, enum kv_counter cause)
 {
     return stats_ratio(counters->of[cause], kv_device_bytes_written(counters));

@@ -23,6 +23,10 @@ struct number_text percent_format(double share);
 /* What @cause adds to the write amplification; NAN while applications have written nothing. */
 double amplification_by(const struct kv_counters *counters, enum kv_counter cause);
 
+/* The top of a chart of @ratios, at least 1. A late commit can make one ratio huge, and it is
+ * better cut off than left to flatten the rest. NANs are skipped. */
+double ratio_ceiling(const double *ratios, size_t count);
+
 struct advice {
     char text[400];
 };

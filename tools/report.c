@@ -118,8 +118,7 @@ static int run_report(struct cli_args *args)
 {
     struct report report = {.path = "emberfs-report.html"};
     read_options(args, &report);
-    report.recording.watch.directory = cli_operand(args, "DIR");
-    cli_resume_options(args);
+    report.recording.watch.directory = cli_operand_before_command(args, "DIR");
     read_options(args, &report);
     report.recording.command = (const char *const *)cli_remaining_operands(args);
     if (report.recording.command[0] && report.duration_ns != 0)

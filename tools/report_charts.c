@@ -16,7 +16,7 @@ enum {
     LIVE_SHARE_BINS = 20,
 };
 
-/* Maps values, which start at 0 on both axes, to the picture. */
+/* Maps values, which start at 0 on both axes, to the picture. What is too high is cut off. */
 struct plot {
     FILE *out;
     int height;
@@ -32,7 +32,7 @@ static double plot_x(const struct plot *plot, double value)
 static double plot_y(const struct plot *plot, double value)
 {
     const int floor = plot->height - MARGIN_BOTTOM;
-    return floor - value / plot->y_end * (floor - MARGIN_TOP);
+    return floor - (value > plot->y_end ? 1 : value / plot->y_end) * (floor - MARGIN_TOP);
 }
 
 /* 1, 2 or 5 times a power of ten, such that about @ticks steps cover @range. */
@@ -133,10 +133,13 @@ void chart_amplification(FILE *out, const struct timeline *timeline)
 {
     const size_t last = timeline->count - 1;
     struct plot plot = time_plot(out, timeline, 260);
+    double ratios[TIMELINE_CAPACITY] = {0};
+    size_t count = 0;
     for (size_t from = 0, to; from < last; from = to) {
         to = timeline_stretch_end(timeline, from);
-        plot.y_end = fmax(plot.y_end, amplification_of(timeline, from, to));
+        ratios[count++] = amplification_of(timeline, from, to);
     }
+    plot.y_end = fmax(ratio_ceiling(ratios, count), amplification_of(timeline, 0, last));
     open_plot(&plot, "Write amplification over time, stacked by cause");
     for (size_t from = 0, to; from < last; from = to) {
         to = timeline_stretch_end(timeline, from);

@@ -148,7 +148,8 @@ static void close_with_kinds(FILE *out, enum segment_kind end)
 static void print_time_charts(FILE *out, const struct timeline *timeline)
 {
     open_section(out, "Write amplification over time",
-                 "Bytes written to the device for each byte that applications wrote.");
+                 "Bytes written to the device for each byte that applications wrote. Rare spikes "
+                 "are cut off.");
     chart_amplification(out, timeline);
     close_with_causes(out, "the whole recording so far");
     open_section(out, "Throughput", "MiB written to the device each second.");

@@ -104,8 +104,7 @@ static int run_run(struct cli_args *args)
 {
     struct run run = {0};
     read_options(args, &run);
-    run.watch.directory = cli_operand(args, "DIR");
-    cli_resume_options(args);
+    run.watch.directory = cli_operand_before_command(args, "DIR");
     read_options(args, &run);
     run.command = (const char *const *)cli_remaining_operands(args);
     if (!run.command[0])

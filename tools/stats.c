@@ -33,7 +33,10 @@ static int read_image(struct stats_subject *subject)
         return EXIT_FAILURE;
     kv_get_identity(store.kv, &subject->identity);
     kv_get_stats(store.kv, &subject->stats);
-    subject->stats.since_open = (struct kv_counters){{0}}; /* our own reading is no mount's */
+    /* Our own reading is no mount's, and will not be recorded. */
+    for (unsigned i = 0; i < KV_COUNTER_COUNT; i++)
+        subject->stats.total.of[i] -= subject->stats.since_open.of[i];
+    subject->stats.since_open = (struct kv_counters){{0}};
     return store_close(&store) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 

@@ -9,7 +9,7 @@
 
 struct exposition {
     FILE *out;
-    char uuid[2 * KV_UUID_SIZE + sizeof "----"];
+    char uuid[sizeof "00000000-0000-0000-0000-000000000000"];
 };
 
 struct metric {

@@ -17,6 +17,7 @@ enum {
     CAUSES_WIDTH = 42,
     AXIS_WIDTH = 6,
     GAP = 2,
+    MIN_PATH_WIDTH = 12,
 };
 
 /* Up to @length intervals, ending @age looks ago. */
@@ -45,7 +46,7 @@ static void draw_title(const struct canvas *canvas, const struct watch *watch)
                  stats->read_only ? ",ro" : "", size_format(stats->space.used).text,
                  size_format(stats->space.capacity).text);
     const int start = canvas_printf(canvas, 0, 0, INK_BOLD, "emberfs top  ");
-    const int end = (int)fmax(start, canvas->width - length - (int)strlen(alarm));
+    const int end = (int)fmax(start + MIN_PATH_WIDTH, canvas->width - length - (int)strlen(alarm));
     canvas_name(canvas, 0, start, end - start - GAP, watch->directory);
     canvas_printf(canvas, 0, canvas_printf(canvas, 0, end, INK_RED, "%s", alarm), INK_PLAIN, "%s",
                   state);
@@ -55,9 +56,10 @@ static void draw_history(struct canvas *canvas, const struct top_view *view)
 {
     const struct canvas axis = canvas_take_columns(canvas, AXIS_WIDTH);
     const size_t points = min_u64((uint64_t)canvas->width, view->history_count);
-    double ceiling = 2;
+    double values[TOP_HISTORY] = {0};
     for (size_t age = 0; age < points; age++)
-        ceiling = fmax(ceiling, ceil(recent_amplification(view, age)));
+        values[age] = recent_amplification(view, age);
+    const double ceiling = floor(ratio_ceiling(values, points)) + 1;
 
     const char *edge = canvas->console->unicode ? "│" : "|";
     for (int row = 0; row < axis.height; row++)
@@ -66,8 +68,8 @@ static void draw_history(struct canvas *canvas, const struct top_view *view)
     canvas_printf(&axis, axis.height - 1, 0, INK_FAINT, "%5s", "0");
 
     for (size_t age = 0; age < points; age++) {
-        const double value = recent_amplification(view, age);
-        const int eighths = isnan(value) ? 0 : (int)ceil(value / ceiling * 8 * canvas->height);
+        const double share = isnan(values[age]) ? 0 : fmin(values[age] / ceiling, 1);
+        const int eighths = (int)ceil(share * 8 * canvas->height);
         for (int level = 0; level < canvas->height; level++) {
             canvas_printf(canvas, canvas->height - 1 - level, canvas->width - 1 - (int)age,
                           INK_CYAN, "%s", canvas_level(canvas, eighths - 8 * level));

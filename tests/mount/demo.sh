@@ -37,6 +37,21 @@ test_ctrl_c_leaves_nothing_behind() {
     assert_nothing_is_left
 }
 
+test_the_demo_needs_no_root() {
+    local demo nobody=65534
+    need_root
+    need_program fusermount3 fuse3
+    prepare
+    chown "$nobody" "$TMPDIR"
+    install -m 755 "$BUILD_DIR/emberfs" .
+    setpriv --reuid "$nobody" --regid "$nobody" --clear-groups ./emberfs demo --size 32M >output &
+    demo=$!
+    wait_until grep -q 'overwrite 1' output
+    kill -TERM "$demo"
+    wait "$demo" || assert_eq $? 143
+    assert_nothing_is_left
+}
+
 test_a_closed_pipe_leaves_nothing_behind() {
     prepare
     emberfs demo --size 32M | head -n 1 || assert_eq $? 141

@@ -60,6 +60,7 @@ test_usage_errors_are_one_clear_line() {
     assert_refused "did you mean 'umount'" emberfs unmount
     assert_refused "unknown command 'frobnicate' .see" emberfs frobnicate
     assert_refused 'missing DIR' emberfs top
+    assert_refused 'missing DIR before --' emberfs run -- cp -a from to
     assert_refused "unexpected argument 'b'" emberfs top a b
     assert_refused "'--count' needs a value" emberfs top a --count
     assert_refused "'--json' takes no value" emberfs stats --json=yes a

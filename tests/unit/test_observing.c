@@ -69,6 +69,17 @@ START_TEST(advice_names_the_largest_cause_and_its_cure)
 }
 END_TEST
 
+START_TEST(a_spike_does_not_set_the_scale_but_a_phase_does)
+{
+    const double spike[] = {1, 568, NAN, 2, 1.5, 2.5};
+    const double phase[] = {1, 1, 1, 1, 14, 15};
+    ck_assert_double_eq(ratio_ceiling(spike, ARRAY_SIZE(spike)), 2.5);
+    ck_assert_double_eq(ratio_ceiling(phase, ARRAY_SIZE(phase)), 15);
+    ck_assert_double_eq(ratio_ceiling(spike + 1, 1), 568);
+    ck_assert_double_eq(ratio_ceiling(spike + 2, 1), 1);
+}
+END_TEST
+
 START_TEST(writers_add_up_across_reports)
 {
     struct writers writers = {0};
@@ -178,7 +189,8 @@ Suite *test_suite(void)
     return SUITE_OF(
         "observing", json_sums_the_causes_and_has_null_for_no_ratio,
         the_model_is_taken_at_the_present_fill, advice_names_the_largest_cause_and_its_cure,
-        writers_add_up_across_reports, a_timeline_keeps_both_ends_and_even_spacing,
-        a_stretch_waits_for_the_device_to_catch_up, a_map_of_any_size_spans_all_segments,
+        a_spike_does_not_set_the_scale_but_a_phase_does, writers_add_up_across_reports,
+        a_timeline_keeps_both_ends_and_even_spacing, a_stretch_waits_for_the_device_to_catch_up,
+        a_map_of_any_size_spans_all_segments,
         an_idle_page_has_no_broken_numbers_and_no_foreign_markup);
 }
