@@ -2,7 +2,7 @@ dist_doc_DATA += docs/library.md
 
 fiodir = $(docdir)/fio
 dist_fio_DATA = docs/fio/90-10.fio docs/fio/hotcold.fio docs/fio/uniform.fio docs/fio/zipf.fio
-dist_doc_DATA += docs/stored-filters.md
+dist_doc_DATA += docs/index.md docs/stored-filters.md
 # A directory in EXTRA_DIST is distributed whole, so a new page needs no line here.
 EXTRA_DIST += docs README.md LICENSE
 
