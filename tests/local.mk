@@ -11,3 +11,6 @@ include tests/bench/local.mk
 # A program that hangs fails, and the run goes on. Scripts limit each of their cases instead.
 LOG_COMPILER = timeout --foreground --kill-after=10 1200
 EXTRA_DIST += tests/count-cases
+
+# Those of the conditional files are named here, since automake warns of a mixture.
+.PHONY: bench-wa check-cuts check-threads

@@ -45,4 +45,3 @@ check-threads:
 	TSAN_OPTIONS=halt_on_error=1 tests/crash/threads_under_tsan
 CLEANFILES += tests/crash/threads_under_tsan
 
-.PHONY: check-cuts check-threads
