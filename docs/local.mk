@@ -1,5 +1,6 @@
 dist_doc_DATA += docs/library.md
 
+dist_doc_DATA += docs/write-amplification.md docs/wa-by-fill.svg
 fiodir = $(docdir)/fio
 dist_fio_DATA = docs/fio/90-10.fio docs/fio/hotcold.fio docs/fio/uniform.fio docs/fio/zipf.fio
 dist_doc_DATA += docs/index.md docs/stored-filters.md

@@ -12,7 +12,7 @@
 double gc_model_worst(double live, double spare);
 
 /* 1 + L/(2 O): the rule of thumb for uniform overwrites, by which a victim holds twice the average
- * share of dead records. It is above gc_model_uniform() by a third to a half. */
+ * share of dead records. From half full on, it is 0.25 to 0.33 above gc_model_uniform(). */
 double gc_model_typical(double live, double spare);
 
 /* The exact figure for uniform overwrites when the oldest segment is cleaned first. With large
