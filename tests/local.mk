@@ -2,6 +2,7 @@ if HAVE_CHECK
 include tests/support/local.mk
 include tests/unit/local.mk
 include tests/crash/local.mk
+include tests/golden/local.mk
 include tests/bench/wa/local.mk
 endif
 include tests/mount/local.mk
