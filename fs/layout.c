@@ -2,7 +2,6 @@
 
 #include "base/clock.h"
 
-#include <errno.h>
 #include <inttypes.h>
 
 enum {
@@ -137,11 +136,10 @@ int key_get(struct kv *kv, struct key key, uint8_t *buffer, size_t capacity, siz
     return kv_get(kv, key_encode(key, encoded), buffer, capacity, size);
 }
 
-int key_corrupt(struct logger *logger, struct key key)
+void key_log_corrupt(struct logger *logger, struct key key)
 {
     logger_printf(logger, "inode %" PRIu64 ": missing or senseless %s record; run fsck", key.owner,
                   key_kind_name(key.kind));
-    return -EIO;
 }
 
 static uint8_t *put_set_node(uint8_t *to, struct set_node node)

@@ -5,6 +5,8 @@
 
 #include "fs/fs.h"
 
+#include <errno.h>
+
 #define MAX_INO (((uint64_t)1 << 48) - 1)
 
 /* Keys */
@@ -88,8 +90,14 @@ const char *key_kind_name(enum key_kind kind);
 
 /* kv_get() for a key that is not yet encoded. */
 int key_get(struct kv *kv, struct key key, uint8_t *buffer, size_t capacity, size_t *size);
-/* Logs that @key is missing or makes no sense, and returns -EIO. */
-int key_corrupt(struct logger *logger, struct key key);
+void key_log_corrupt(struct logger *logger, struct key key);
+
+/* Logs that @key is missing or makes no sense, and yields the error for that. */
+static inline int key_corrupt(struct logger *logger, struct key key)
+{
+    key_log_corrupt(logger, key);
+    return -EIO;
+}
 
 /* Sparse sets: see fs/sparse.h */
 
