@@ -56,3 +56,4 @@ CHECK_SUITES += tests/unit/test_fs_threads
 tests_unit_test_fs_threads_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_fs_check
 tests_unit_test_fs_check_LDADD = $(TEST_LIBS)
+tests_unit_test_fs_check_LDFLAGS = $(WRAP_ALLOCATOR)

@@ -1,6 +1,7 @@
 /* The checker: each kind of damage is found, repaired, and blamed on the right files. */
 #include "base/list.h"
 #include "fs/inode.h"
+#include "tests/support/failing_allocator.h"
 #include "tests/support/sample_tree.h"
 #include "tests/support/suite.h"
 
@@ -360,6 +361,30 @@ START_TEST(an_interrupted_repair_keeps_writers_out)
     test_fs_finish(&t);
 }
 
+START_TEST(a_repair_that_runs_out_of_memory_does_no_harm)
+{
+    create_sample();
+    const struct inode dir = inode_at(ROOT, "dir");
+    const struct pairs sound = all_pairs();
+    bool ran_out = true;
+    for (uint64_t allowed = 0; ran_out; allowed++) {
+        restore(&sound);
+        lose_entry("dir", &dir);
+        struct fs_check_result result;
+        failing_allocator_arm(allowed, false);
+        const int status = fs_check(t.store.kv, true, NULL, &result, NULL);
+        ran_out = failing_allocator_disarm();
+        REQUIRE(status == 0 || (ran_out && status == -ENOMEM));
+        const uint64_t problems_left = repair().result.problems;
+        REQUIRE(status != 0 || problems_left == 0);
+        const uint64_t shelter = test_fs_find(&t, ROOT, "lost+found");
+        REQUIRE_OK(fs_rename(t.fs, shelter, NUMBERED("#", dir.ino), ROOT, "dir", 0));
+        sample_tree_verify(&t);
+    }
+    free(sound.list.items);
+    test_fs_finish(&t);
+}
+
 static void flip_a_bit_of(struct key key)
 {
     struct kv_location at;
@@ -419,12 +444,12 @@ START_TEST(an_endless_set_ends_in_eio)
 
 Suite *test_suite(void)
 {
-    Suite *suite =
-        SUITE_OF("fs check", any_one_key_may_be_missing, one_repair_mends_any_mixture_of_damage,
-                 lost_data_is_named_and_the_rest_is_kept, a_loop_of_directories_is_broken,
-                 bytes_past_the_size_are_cut, a_full_store_without_root_or_volume_is_repaired,
-                 an_interrupted_repair_keeps_writers_out,
-                 flipped_bits_give_eio_and_are_traced_to_their_files, an_endless_set_ends_in_eio);
+    Suite *suite = SUITE_OF(
+        "fs check", any_one_key_may_be_missing, one_repair_mends_any_mixture_of_damage,
+        lost_data_is_named_and_the_rest_is_kept, a_loop_of_directories_is_broken,
+        bytes_past_the_size_are_cut, a_full_store_without_root_or_volume_is_repaired,
+        an_interrupted_repair_keeps_writers_out, a_repair_that_runs_out_of_memory_does_no_harm,
+        flipped_bits_give_eio_and_are_traced_to_their_files, an_endless_set_ends_in_eio);
     suite_add_loop(suite, strays_go_to_lost_and_found, 2);
     suite_add_loop(suite, wrong_bookkeeping_costs_no_data, HARMLESS_FAULTS);
     return suite;

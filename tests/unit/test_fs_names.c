@@ -87,6 +87,24 @@ START_TEST(an_unlinked_file_lives_until_it_is_forgotten)
     test_fs_finish(&t);
 }
 
+START_TEST(a_tmpfile_stays_only_if_it_is_linked)
+{
+    test_fs_create(&t, NULL);
+    struct stat kept;
+    struct stat dropped;
+    REQUIRE_OK(fs_tmpfile(t.fs, &test_user, ROOT, 0666, &kept));
+    REQUIRE_OK(fs_tmpfile(t.fs, &test_user, ROOT, 0666, &dropped));
+    test_fs_write(&t, kept.st_ino, 0, BLOCK, 1);
+    REQUIRE_OK(fs_link(t.fs, kept.st_ino, ROOT, "kept", &kept));
+    ck_assert_uint_eq(test_fs_require_clean(&t).inodes, 3);
+    REQUIRE_OK(fs_sync(t.fs));
+    test_fs_cut(&t, LOSS_DROP_ALL);
+    test_fs_open(&t);
+    test_fs_expect(&t, test_fs_find(&t, ROOT, "kept"), 0, BLOCK, 1);
+    ck_assert_int_eq(fs_getattr(t.fs, dropped.st_ino, &dropped), -ESTALE);
+    test_fs_finish(&t);
+}
+
 START_TEST(orphans_wait_for_a_writable_filesystem)
 {
     test_fs_create(&t, NULL);
@@ -267,7 +285,8 @@ Suite *test_suite(void)
     return SUITE_OF(
         "fs names", a_tree_survives_a_reopen_and_a_crash, bad_requests_get_the_usual_errors,
         names_and_targets_end_at_their_limits, an_unlinked_file_lives_until_it_is_forgotten,
-        orphans_wait_for_a_writable_filesystem, rename_keeps_counts_and_parents,
-        rename_refuses_what_it_should, a_listing_survives_changes_and_ends,
-        only_entries_that_are_taken_get_a_reference, listing_costs_what_the_live_entries_cost);
+        a_tmpfile_stays_only_if_it_is_linked, orphans_wait_for_a_writable_filesystem,
+        rename_keeps_counts_and_parents, rename_refuses_what_it_should,
+        a_listing_survives_changes_and_ends, only_entries_that_are_taken_get_a_reference,
+        listing_costs_what_the_live_entries_cost);
 }
