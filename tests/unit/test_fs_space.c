@@ -11,8 +11,8 @@ static struct test_fs t;
 static const struct kv_format_options formats[] = {
     {.size = 16 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT},
     {.size = 16 * MIB, .spare_percent = 1, .block_size = 8 * KIB},
-    {.size = 48 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = 64 * KIB},
-    {.size = 96 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = FS_MAX_BLOCK_SIZE},
+    {.size = 64 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = 64 * KIB},
+    {.size = 128 * MIB, .spare_percent = KV_DEFAULT_SPARE_PERCENT, .block_size = FS_MAX_BLOCK_SIZE},
 };
 
 static uint64_t available_bytes(void)
