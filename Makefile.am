@@ -30,6 +30,7 @@ include fs/fuse/local.mk
 include tools/local.mk
 include mount_helpers/local.mk
 include docs/local.mk
+include debian/local.mk
 include tests/local.mk
 
 EXTRA_DIST += LICENSE quickstart .clang-format .clang-tidy

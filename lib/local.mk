@@ -23,6 +23,7 @@ endif
 
 # An archive cannot hide what its members share, so it gets one member, linked beforehand. Then
 # names such as kv_get cannot clash with a program's own.
+ARFLAGS = cr
 lib_LIBRARIES = libemberkv.a
 libemberkv_a_SOURCES =
 libemberkv_a_LIBADD = lib/whole.o
