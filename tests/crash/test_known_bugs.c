@@ -1,109 +1,58 @@
 /* Faults that other logs and filesystems have shipped, each tried on this one. */
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
-#include <stdlib.h>
 
-#include "fs/check.h"
-#include "tests/support/require.h"
 #include "tests/support/suite.h"
-#include "tests/support/test_store.h"
+#include "tests/support/test_fs.h"
 
 enum {
-    BLOCK = FS_DEFAULT_BLOCK_SIZE,
-    CHUNK = 4 * BLOCK,
+    CHUNK = 4 * FS_DEFAULT_BLOCK_SIZE
 };
 
-/* The smallest filesystem, with default options. Files are in the root, and named by numbers. */
-struct volume {
-    struct test_store store;
-    struct fs *fs;
-};
+/* Files are in the root, and named by numbers. */
+#define NAME_OF(id) NUMBERED("", id)
 
-struct name {
-    char text[16];
-};
-
-static const struct fs_caller root = {0};
-
-static struct name name_of(uint32_t id)
+/* The smallest filesystem that users can make, with default options. */
+static void create_volume(struct test_fs *volume)
 {
-    struct name name;
-    snprintf(name.text, sizeof name.text, "%u", id);
-    return name;
+    test_fs_create(volume, &(struct kv_format_options){.size = KV_MIN_STORE_SIZE,
+                                                       .spare_percent = KV_DEFAULT_SPARE_PERCENT,
+                                                       .seed = 1});
 }
 
-static void mount_volume(struct volume *volume)
+static void crash(struct test_fs *volume, enum loss loss)
 {
-    test_store_open(&volume->store);
-    REQUIRE_OK(fs_open(volume->store.kv, &(struct fs_options){0}, &volume->fs, NULL));
+    test_fs_cut(volume, loss);
+    test_fs_open(volume);
 }
 
-static void create_volume(struct volume *volume)
-{
-    const struct kv_format_options format = {.spare_percent = KV_DEFAULT_SPARE_PERCENT, .seed = 1};
-    test_store_init(&volume->store, KV_MIN_STORE_SIZE, DEVICE_MAX_SECTOR);
-    REQUIRE_OK(fs_format(&volume->store.device->base, &format, 0, 0, NULL));
-    mount_volume(volume);
-}
-
-static void remount(struct volume *volume)
-{
-    REQUIRE_OK(fs_close(volume->fs));
-    test_store_close(&volume->store);
-    mount_volume(volume);
-}
-
-static void crash(struct volume *volume, enum loss loss)
-{
-    fs_abandon(volume->fs);
-    test_store_cut(&volume->store, loss);
-    mount_volume(volume);
-}
-
-static void sync_and_crash(struct volume *volume)
+static void sync_and_crash(struct test_fs *volume)
 {
     REQUIRE_OK(fs_sync(volume->fs));
     crash(volume, LOSS_DROP_ALL);
 }
 
-static void destroy_volume(struct volume *volume, bool sound)
+static int stat_file(struct test_fs *volume, uint32_t id, struct stat *entry)
 {
-    struct fs_check_result found;
-    REQUIRE_OK(fs_close(volume->fs));
-    REQUIRE_OK(fs_check(volume->store.kv, false, NULL, &found, NULL));
-    ck_assert_int_eq(found.problems == 0, sound);
-    test_store_destroy(&volume->store);
-}
-
-static int stat_file(struct volume *volume, uint32_t id, struct stat *entry)
-{
-    const int result = fs_lookup(volume->fs, FS_ROOT_INO, name_of(id).text, entry);
+    const int result = fs_lookup(volume->fs, ROOT, NAME_OF(id), entry);
     if (result == 0)
         fs_forget(volume->fs, entry->st_ino, 1);
     return result;
 }
 
-static uint64_t ino_of(struct volume *volume, uint32_t id)
-{
-    struct stat entry;
-    REQUIRE_OK(stat_file(volume, id, &entry));
-    return entry.st_ino;
-}
-
-static int create_file(struct volume *volume, uint32_t id)
+static int create_file(struct test_fs *volume, uint32_t id)
 {
     struct stat entry;
     const int result =
-        fs_mknod(volume->fs, &root, FS_ROOT_INO, name_of(id).text, S_IFREG | 0644, 0, &entry);
+        fs_mknod(volume->fs, &test_root, ROOT, NAME_OF(id), S_IFREG | 0644, 0, &entry);
     if (result == 0)
         fs_forget(volume->fs, entry.st_ino, 1);
     return result;
 }
 
-static int remove_file(struct volume *volume, uint32_t id)
+static int remove_file(struct test_fs *volume, uint32_t id)
 {
-    return fs_unlink(volume->fs, FS_ROOT_INO, name_of(id).text);
+    return fs_unlink(volume->fs, ROOT, NAME_OF(id));
 }
 
 static struct slice chunk_of(uint64_t version, uint64_t offset, uint64_t size, uint8_t *bytes)
@@ -114,7 +63,7 @@ static struct slice chunk_of(uint64_t version, uint64_t offset, uint64_t size, u
 }
 
 /* Writes @size bytes that follow from @version over the start of a file. */
-static int write_file(struct volume *volume, uint32_t id, uint64_t version, uint64_t size)
+static int write_file(struct test_fs *volume, uint32_t id, uint64_t version, uint64_t size)
 {
     uint8_t bytes[CHUNK];
     struct stat entry;
@@ -129,14 +78,14 @@ static int write_file(struct volume *volume, uint32_t id, uint64_t version, uint
     return result;
 }
 
-static int make_file(struct volume *volume, uint32_t id, uint64_t version, uint64_t size)
+static int make_file(struct test_fs *volume, uint32_t id, uint64_t version, uint64_t size)
 {
     const int result = create_file(volume, id);
     return result < 0 ? result : write_file(volume, id, version, size);
 }
 
 /* Returns 0 if the file is what write_file() would make, 1 if not, or an error. */
-static int compare_file(struct volume *volume, uint32_t id, uint64_t version, uint64_t size)
+static int compare_file(struct test_fs *volume, uint32_t id, uint64_t version, uint64_t size)
 {
     uint8_t expected[CHUNK];
     uint8_t bytes[CHUNK];
@@ -153,7 +102,7 @@ static int compare_file(struct volume *volume, uint32_t id, uint64_t version, ui
     return result;
 }
 
-static uint64_t free_bytes(struct volume *volume)
+static uint64_t free_bytes(struct test_fs *volume)
 {
     struct statvfs space;
     REQUIRE_OK(fs_statfs(volume->fs, &space));
@@ -163,7 +112,7 @@ static uint64_t free_bytes(struct volume *volume)
 /* Bitcask dropped a tombstone while an older file still held the value. */
 START_TEST(deleted_files_stay_deleted_as_the_log_wraps)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     for (uint32_t id = 0; id < 2000; id++)
         REQUIRE_OK(make_file(&volume, id, id, 500));
@@ -174,10 +123,10 @@ START_TEST(deleted_files_stay_deleted_as_the_log_wraps)
     REQUIRE_OK(create_file(&volume, 2000));
     for (uint64_t written = 0; written < 3 * KV_MIN_STORE_SIZE; written += 4 * MIB)
         REQUIRE_OK(write_file(&volume, 2000, written, 4 * MIB));
-    (_i ? remount : sync_and_crash)(&volume);
+    (_i ? test_fs_reopen : sync_and_crash)(&volume);
     for (uint32_t id = 0; id < 2000; id++)
         ck_assert_int_eq(compare_file(&volume, id, id, 500), id % 10 ? 0 : -ENOENT);
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
@@ -187,7 +136,7 @@ enum {
 };
 
 struct racer {
-    struct volume *volume;
+    struct test_fs *volume;
     pthread_t thread;
     uint32_t first;
     uint64_t size;
@@ -215,7 +164,7 @@ static void *race(void *argument)
 /* Badger's cleaner copied a value back after a concurrent delete. */
 START_TEST(deletes_race_the_cleaner_and_win)
 {
-    struct volume volume;
+    struct test_fs volume;
     struct racer racers[RACERS];
     create_volume(&volume);
     REQUIRE_OK(kv_start_threads(volume.store.kv));
@@ -228,12 +177,12 @@ START_TEST(deletes_race_the_cleaner_and_win)
         REQUIRE_OK(pthread_join(racers[n].thread, NULL));
     ck_assert_uint_gt(test_kv_stats(volume.store.kv).total.of[KV_SEGMENTS_CLEANED], 0);
 
-    for (int pass = 0; pass < 2; pass++, remount(&volume))
+    for (int pass = 0; pass < 2; pass++, test_fs_reopen(&volume))
         for (uint32_t id = 0; id < RACERS * RACE_FILES; id++) {
             const uint64_t version = racers[id / RACE_FILES].versions[id % RACE_FILES];
             ck_assert_int_eq(compare_file(&volume, id, version, size), version ? 0 : -ENOENT);
         }
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
@@ -243,7 +192,7 @@ enum {
     TARGET_SIZE = 20000,
 };
 
-static int replace_target(struct volume *volume, uint64_t version)
+static int replace_target(struct test_fs *volume, uint64_t version)
 {
     int result = remove_file(volume, TEMPORARY);
     if (result == 0 || result == -ENOENT)
@@ -251,15 +200,14 @@ static int replace_target(struct volume *volume, uint64_t version)
     if (result == 0)
         result = fs_sync(volume->fs);
     if (result == 0)
-        result = fs_rename(volume->fs, FS_ROOT_INO, name_of(TEMPORARY).text, FS_ROOT_INO,
-                           name_of(TARGET).text, 0);
+        result = fs_rename(volume->fs, ROOT, NAME_OF(TEMPORARY), ROOT, NAME_OF(TARGET), 0);
     return result;
 }
 
 /* After a power cut, Badger had a key without its value. */
 START_TEST(a_replaced_file_is_one_whole_version)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     uint64_t version = 1;
     REQUIRE_OK(replace_target(&volume, version));
@@ -275,14 +223,14 @@ START_TEST(a_replaced_file_is_one_whole_version)
         ck_assert_int_eq(compare_file(&volume, TARGET, version, TARGET_SIZE), 0);
     }
     ck_assert_uint_gt(version, 200);
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
 /* Badger either refused a torn tail, or cut the log at old damage and lost all that followed. */
 START_TEST(a_torn_tail_is_dropped_and_old_damage_is_not_one)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     for (uint32_t id = 0; id < 20; id++) {
         REQUIRE_OK(make_file(&volume, id, id, CHUNK));
@@ -300,14 +248,15 @@ START_TEST(a_torn_tail_is_dropped_and_old_damage_is_not_one)
     for (uint32_t id = 0; id < 20; id++)
         ck_assert_int_eq(compare_file(&volume, id, id, CHUNK), id == 3 ? -EIO : 0);
     ck_assert_int_eq(compare_file(&volume, 20, 20, CHUNK), -ENOENT);
-    destroy_volume(&volume, false);
+    REQUIRE_OK(remove_file(&volume, 3));
+    test_fs_finish(&volume);
 }
 END_TEST
 
 /* Cuckoo filters have lost entries when they grew, and when an insert failed. */
 START_TEST(no_name_is_lost_as_the_index_grows)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     const uint64_t slots = test_kv_stats(volume.store.kv).index.slots;
     uint32_t files = 0;
@@ -318,38 +267,38 @@ START_TEST(no_name_is_lost_as_the_index_grows)
 
     for (uint32_t id = 0; id < files; id += 2)
         REQUIRE_OK(remove_file(&volume, id));
-    remount(&volume);
+    test_fs_reopen(&volume);
     for (uint32_t id = 0; id < files; id++)
         REQUIRE(compare_file(&volume, id, 0, 0) == (id % 2 ? 0 : -ENOENT));
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
 /* f2fs recovered the wrong size. */
 START_TEST(zeroing_past_the_end_keeps_the_size_through_a_crash)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     REQUIRE_OK(make_file(&volume, 0, 1, 16 * KIB));
-    REQUIRE_OK(fs_fallocate(volume.fs, NULL, ino_of(&volume, 0),
+    REQUIRE_OK(fs_fallocate(volume.fs, NULL, test_fs_find(&volume, ROOT, NAME_OF(0)),
                             FALLOC_FL_ZERO_RANGE | FALLOC_FL_KEEP_SIZE, 16 * KIB, 8 * KIB));
     sync_and_crash(&volume);
     ck_assert_int_eq(compare_file(&volume, 0, 1, 16 * KIB), 0);
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
 /* FSCQ's did not. */
 START_TEST(a_synced_directory_keeps_its_new_entry)
 {
-    struct volume volume;
+    struct test_fs volume;
     struct stat entry;
     create_volume(&volume);
-    REQUIRE_OK(fs_mkdir(volume.fs, &root, FS_ROOT_INO, name_of(0).text, 0755, &entry));
+    REQUIRE_OK(fs_mkdir(volume.fs, &test_root, ROOT, NAME_OF(0), 0755, &entry));
     sync_and_crash(&volume);
     ck_assert_int_eq(stat_file(&volume, 0, &entry), 0);
     ck_assert(S_ISDIR(entry.st_mode));
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
@@ -358,10 +307,10 @@ enum {
 };
 
 /* A directory, large files, tiny ones and empty ones. Returns how many files there are. */
-static uint32_t fill_volume(struct volume *volume)
+static uint32_t fill_volume(struct test_fs *volume)
 {
     struct stat entry;
-    REQUIRE_OK(fs_mkdir(volume->fs, &root, FS_ROOT_INO, "dir", 0755, &entry));
+    REQUIRE_OK(fs_mkdir(volume->fs, &test_root, ROOT, "dir", 0755, &entry));
     fs_forget(volume->fs, entry.st_ino, 1);
 
     static const uint64_t sizes[] = {LARGE_FILE_SIZE, 10, 0};
@@ -380,32 +329,32 @@ static uint32_t fill_volume(struct volume *volume)
 /* OpenZFS and littlefs could not delete when full, and btrfs then mounted read-only for good. */
 START_TEST(a_full_filesystem_can_always_be_emptied)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     const uint64_t room = free_bytes(&volume);
     for (unsigned round = 0; round < 10; round++) {
         const uint32_t files = fill_volume(&volume);
         ck_assert_uint_eq(free_bytes(&volume), 0);
         if (round % 3 > 0)
-            (round % 3 == 1 ? remount : sync_and_crash)(&volume);
+            (round % 3 == 1 ? test_fs_reopen : sync_and_crash)(&volume);
         ck_assert_int_eq(compare_file(&volume, 1, 1, LARGE_FILE_SIZE), 0);
         REQUIRE_OK(write_file(&volume, 1, 100, LARGE_FILE_SIZE));
 
-        REQUIRE_OK(fs_rmdir(volume.fs, FS_ROOT_INO, "dir"));
-        REQUIRE_OK(fs_setattr(volume.fs, &root, ino_of(&volume, 0),
+        REQUIRE_OK(fs_rmdir(volume.fs, ROOT, "dir"));
+        REQUIRE_OK(fs_setattr(volume.fs, &test_root, test_fs_find(&volume, ROOT, NAME_OF(0)),
                               &(struct fs_change){.set = FS_SET_SIZE}, NULL));
         for (uint32_t id = 0; id < files; id++)
             REQUIRE_OK(remove_file(&volume, id));
         ck_assert_uint_ge(free_bytes(&volume) + BLOCK, room);
     }
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
 /* NILFS2 frees nothing until its cleaner has run. */
 START_TEST(freed_space_is_usable_at_once_and_df_is_true)
 {
-    struct volume volume;
+    struct test_fs volume;
     create_volume(&volume);
     const uint64_t room = free_bytes(&volume);
     for (unsigned round = 0; round < 20; round++) {
@@ -417,7 +366,7 @@ START_TEST(freed_space_is_usable_at_once_and_df_is_true)
     const uint64_t promised = free_bytes(&volume);
     REQUIRE_OK(write_file(&volume, 0, 1, promised));
     ck_assert_int_eq(make_file(&volume, 1, 1, room / 50), -ENOSPC);
-    destroy_volume(&volume, true);
+    test_fs_finish(&volume);
 }
 END_TEST
 
