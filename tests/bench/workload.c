@@ -255,8 +255,10 @@ static void latency(struct job *job)
     }
     finish_file(fd);
     qsort(times, blocks, sizeof *times, compare_u64);
-    printf("%.1f %.1f %.1f\n", (double)times[blocks >> 1] / 1e3,
-           (double)times[blocks * 999 / 1000] / 1e3, (double)times[blocks - 1] / 1e3);
+    const uint64_t median = times[blocks / 2];
+    const uint64_t tail = times[blocks * 999 / 1000];
+    printf("%.1f %.1f %.1f\n", (double)median / 1e3, (double)tail / 1e3,
+           (double)times[blocks - 1] / 1e3);
     free(times);
 }
 
