@@ -67,7 +67,7 @@ daemon_mib() {
     awk '$1 == "VmRSS:" { printf "%.1f", $2 / 1024 }' "/proc/$DAEMON/status"
 }
 
-# Fills the daemon's buffers and cache, and leaves the kernel holding next to nothing open.
+# Puts the daemon's buffers to work, and leaves the kernel holding next to nothing open.
 exercise_daemon() {
     workload seq-write 256
     workload rand-write 65536
@@ -77,7 +77,8 @@ exercise_daemon() {
 
 section_memory() {
     local wanted keys index mounted busy=() counts=() per_key kib
-    heading "The daemon's memory" "In MiB, with the default cache."
+    heading "The daemon's memory" \
+        "In MiB. The I/O is to one large file; many small ones can add the rest of the 64 MiB cache."
     table Keys Index "RSS when mounted" "RSS after 768 MiB of I/O"
     for wanted in "$(scaled 1000000)" "$(scaled 10000000)"; do
         progress "a filesystem of $wanted keys"
