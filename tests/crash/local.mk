@@ -36,7 +36,7 @@ check-cuts: tests/crash/test_power_cuts$(EXEEXT)
 
 # The threaded test under ThreadSanitizer, compiled apart from everything else.
 thread_test_sources = $(addprefix $(srcdir)/,$(filter %.c,$(libstore_la_SOURCES) \
-	$(filter-out %/failing_allocator.c,$(tests_support_libsupport_la_SOURCES)) \
+	$(TEST_STORE_FILES) tests/support/suite.c \
 	tests/crash/model.c tests/crash/kv_model.c tests/crash/test_threads.c))
 check-threads:
 	@$(MKDIR_P) tests/crash

@@ -11,7 +11,7 @@ EXTRA_DIST += $(FUZZ_FILES) tests/fuzz/fuzz_mount.c tests/fuzz/fuzz_fsck.c tests
 
 fuzz_objects = $(patsubst %.c,$(FUZZ_OUT)/%.o,$(filter %.c,$(libstore_la_SOURCES) \
 	$(libfs_la_SOURCES) fs/fuse/options.c $(FUZZ_FILES) $(tests_crash_libtrial_la_SOURCES) \
-	$(filter-out %/suite.c %/failing_allocator.c,$(tests_support_libsupport_la_SOURCES))))
+	$(TEST_STORE_FILES)))
 
 $(FUZZ_OUT)/%.o: %.c
 	@$(MKDIR_P) $(@D)

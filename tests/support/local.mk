@@ -28,3 +28,7 @@ tests_support_libsupport_la_SOURCES += tests/support/test_fs.c tests/support/tes
 tests_support_libsupport_la_SOURCES += tests/support/sample_tree.c tests/support/sample_tree.h
 tests_support_libsupport_la_SOURCES += tests/support/batch_limit.c tests/support/batch_limit.h
 WRAP_KV_WRITE = -Wl,--wrap=kv_write
+
+# What a test store needs, for the programs that are compiled apart, with a sanitizer.
+TEST_STORE_FILES = tests/support/test_store.c tests/support/faulty_device.c \
+	tests/support/memory_device.c tests/support/require.c
