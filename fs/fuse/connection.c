@@ -25,10 +25,11 @@ enum {
 };
 
 /* Killing privileges ourselves saves a GETXATTR before each write. Left out on purpose:
- * WRITEBACK_CACHE (write(2) could not report ENOSPC), ATOMIC_O_TRUNC (it needs OPEN requests) and
- * AUTO_INVAL_DATA (it drops a file's pages after its own writes). */
+ * WRITEBACK_CACHE (write(2) could not report ENOSPC), ATOMIC_O_TRUNC (it needs OPEN requests),
+ * AUTO_INVAL_DATA (it drops a file's pages after its own writes) and ASYNC_DIO (the kernel then
+ * leaves stale pages behind a direct write, and reports a short one as EIO). */
 #define WANTED_FEATURES                                                                            \
-    (FUSE_ASYNC_READ | FUSE_ASYNC_DIO | FUSE_BIG_WRITES | FUSE_MAX_PAGES | FUSE_DO_READDIRPLUS |   \
+    (FUSE_ASYNC_READ | FUSE_BIG_WRITES | FUSE_MAX_PAGES | FUSE_DO_READDIRPLUS |                    \
      FUSE_READDIRPLUS_AUTO | FUSE_PARALLEL_DIROPS | FUSE_EXPORT_SUPPORT | FUSE_POSIX_ACL |         \
      FUSE_DONT_MASK | FUSE_CACHE_SYMLINKS | FUSE_EXPLICIT_INVAL_DATA | FUSE_HANDLE_KILLPRIV_V2)
 

@@ -100,6 +100,11 @@ test_space_is_free_as_soon_as_a_deleted_file_is_closed() {
     assert_that "$(stat -f -c %a mnt) >= $free - 1"
 }
 
+test_a_direct_write_that_only_partly_fits_says_no_space() {
+    new_fs 16M
+    assert_fails 'No space' dd if=/dev/zero of=mnt/file bs=44K oflag=direct
+}
+
 test_the_stats_file_is_fresh_hidden_and_read_only() {
     new_fs 16M
     exec 3<mnt/.emberfs-stats
