@@ -50,7 +50,10 @@ static int check_mount_point(const char *directory, struct error *error)
     struct statx status;
     /* Without FORCE_SYNC, the kernel's cache would hide a dead daemon. */
     if (statx(AT_FDCWD, directory, AT_STATX_FORCE_SYNC, STATX_TYPE, &status) == 0)
-        return S_ISDIR(status.stx_mode) ? 0 : error_set(error, -ENOTDIR, "not a directory");
+        return S_ISDIR(status.stx_mode)
+                   ? 0
+                   : error_set(error, -ENOTDIR,
+                               "not a directory; the image comes first, then the directory");
     const int cause = errno;
     if (cause == ENOTCONN)
         return error_set(error, -cause, "holds a mount whose daemon has died; unmount it first");

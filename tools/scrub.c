@@ -1,4 +1,5 @@
 /* emberfs scrub */
+#include <errno.h>
 #include <stdio.h>
 
 #include "base/size.h"
@@ -80,6 +81,8 @@ static int run_scrub(struct cli_args *args)
     if (result == 0 && scrub.verdict.bad_records > 0)
         result = list_damaged_files(&control, &error);
     control_close(&control);
+    if (result == -ENOTDIR)
+        return cli_fail("%s: scrub works on a mount; 'emberfs fsck' checks an image", directory);
     if (result != 0)
         return cli_fail("%s: %s", directory, error.text);
     return print_verdict(&scrub) ? EXIT_DAMAGE_FOUND : EXIT_SUCCESS;

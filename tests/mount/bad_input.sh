@@ -143,6 +143,8 @@ test_commands_for_mounts_refuse_other_directories() {
     assert_refused 'not an emberfs mount' emberfs umount plain
     assert_refused 'No such file' emberfs umount missing
     assert_refused 'not on an emberfs mount' emberfs scrub plain
+    touch disk.img
+    assert_refused "'emberfs fsck' checks an image" emberfs scrub disk.img
     assert_refused 'not on an emberfs mount' emberfs grow plain 1G
 }
 
