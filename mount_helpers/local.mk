@@ -15,5 +15,6 @@ install-exec-hook:
 
 uninstall-hook:
 	$(LINK_HELPERS) uninstall '$(DESTDIR)' '$(sbindir)' '$(mounthelperdir)'
+	-rmdir '$(DESTDIR)$(fiodir)' '$(DESTDIR)$(docdir)'
 
 AM_DISTCHECK_CONFIGURE_FLAGS = --with-mount-helper-dir='$${prefix}/mount-helpers'

@@ -55,7 +55,7 @@ test_the_static_library() {
 test_uninstalling_leaves_nothing() {
     install_here
     make -sC "$BUILD_DIR" uninstall DESTDIR="$PWD/root"
-    assert_eq "$(find root ! -type d)" ""
+    assert_eq "$(find root ! -type d -o -name '*ember*')" ""
 }
 
 run_tests "$@"
