@@ -1,4 +1,5 @@
 dist_doc_DATA += docs/library.md
+dist_doc_DATA += docs/compatibility.md docs/mounting.md
 
 dist_doc_DATA += docs/write-amplification.md docs/wa-by-fill.svg
 fiodir = $(docdir)/fio
