@@ -45,21 +45,22 @@ int volume_open(const char *path, enum file_access access, struct file_device **
     return result;
 }
 
-static int probe_open(const char *path, int flags, blkid_probe *out)
+/* Returns NULL on failure. */
+static blkid_probe probe_open(const char *path, int flags)
 {
     const int fd = open(path, flags | O_CLOEXEC);
     if (fd < 0)
-        return -errno;
-    *out = blkid_new_probe();
-    if (!*out || blkid_probe_set_device(*out, fd, 0, 0) != 0) {
-        blkid_free_probe(*out);
+        return NULL;
+    blkid_probe probe = blkid_new_probe();
+    if (!probe || blkid_probe_set_device(probe, fd, 0, 0) != 0) {
+        blkid_free_probe(probe);
         close(fd);
-        return -EIO;
+        return NULL;
     }
-    blkid_probe_set_superblocks_flags(*out, BLKID_SUBLKS_TYPE | BLKID_SUBLKS_MAGIC);
-    blkid_probe_enable_partitions(*out, 1);
-    blkid_probe_set_partitions_flags(*out, BLKID_PARTS_MAGIC);
-    return 0;
+    blkid_probe_set_superblocks_flags(probe, BLKID_SUBLKS_TYPE | BLKID_SUBLKS_MAGIC);
+    blkid_probe_enable_partitions(probe, 1);
+    blkid_probe_set_partitions_flags(probe, BLKID_PARTS_MAGIC);
+    return probe;
 }
 
 static void probe_close(blkid_probe probe)
@@ -71,10 +72,9 @@ static void probe_close(blkid_probe probe)
 
 int volume_probe(const char *path, char type[static VOLUME_TYPE_SIZE])
 {
-    blkid_probe probe = NULL;
-    const int result = probe_open(path, O_RDONLY, &probe);
-    if (result != 0)
-        return result;
+    blkid_probe probe = probe_open(path, O_RDONLY);
+    if (!probe)
+        return -EIO;
     type[0] = '\0';
     int status = 0;
     while (type[0] == '\0' && (status = blkid_do_probe(probe)) == 0) {
@@ -90,10 +90,10 @@ int volume_probe(const char *path, char type[static VOLUME_TYPE_SIZE])
 
 int volume_wipe(const char *path)
 {
-    blkid_probe probe = NULL;
-    int result = probe_open(path, O_RDWR, &probe);
-    if (result != 0)
-        return result;
+    blkid_probe probe = probe_open(path, O_RDWR);
+    if (!probe)
+        return -EIO;
+    int result = 0;
     while (result == 0 && blkid_do_probe(probe) == 0)
         result = blkid_do_wipe(probe, 0) == 0 ? 0 : -EIO;
     probe_close(probe);
