@@ -12,7 +12,6 @@ CLEANFILES += wa-by-fill.tsv wa-by-fill.svg
 # Write amplification against fill, on the real store. WA_FLAGS=-s takes the simulator instead.
 WA_FLAGS =
 WA_FILLS = 50 60 70 80 85 90
-WA_FILLS = 50 60 70 80 90
 bench-wa: tests/bench/wa/measure$(EXEEXT)
 	bash -o pipefail -c 'tests/bench/wa/measure $(WA_FLAGS) $(sort $(WA_FILLS)) | tee wa-by-fill.tsv'
 	$(AWK) -f $(srcdir)/tests/bench/wa/chart.awk wa-by-fill.tsv >wa-by-fill.svg
