@@ -200,7 +200,7 @@ static struct run begin_run(struct appender *appender, uint8_t head, uint32_t si
     return (struct run){.use = appender->use, .offset = stage_end(appender), .head = head};
 }
 
-static size_t next_for_head(const struct commit *commit, size_t from, uint8_t head)
+static size_t next_for_head(const struct commit *commit, size_t from, unsigned head)
 {
     while (from < commit->count &&
            (!has_record(&commit->changes[from]) || commit->changes[from].head != head))
@@ -234,12 +234,12 @@ static int write_run(struct appender *appender, uint8_t head, size_t *next)
 static int write_heads(struct appender *appender, const struct append_plan *plan)
 {
     const struct commit *commit = appender->commit;
-    for (uint8_t head = 0; head < GC_MAX_HEADS; head++) {
+    for (unsigned head = 0; head < GC_MAX_HEADS; head++) {
         appender->cache_it =
             !commit->by_cleaner &&
             plan->head_bytes[head] < (uint64_t)plan->head_records[head] * CACHED_RECORD_SIZE;
         for (size_t next = next_for_head(commit, 0, head); next < commit->count;)
-            if (write_run(appender, head, &next) < 0)
+            if (write_run(appender, (uint8_t)head, &next) < 0)
                 return -EIO;
     }
     return 0;

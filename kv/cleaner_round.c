@@ -102,7 +102,7 @@ static size_t rank(const struct kv *kv, bool emptiest_only, struct candidate *be
     size_t count = 0;
     for (uint32_t number = 0; number < segments->count; number++) {
         const double score = score_of(kv, &segments->table[number], emptiest_only);
-        if (score < 0 || (count == wanted && score <= best[count - 1].score))
+        if (score < 0 || (count > 0 && count == wanted && score <= best[count - 1].score))
             continue;
         size_t at = count < wanted ? count++ : count - 1;
         for (; at > 0 && best[at - 1].score < score; at--)
@@ -116,7 +116,7 @@ static size_t rank(const struct kv *kv, bool emptiest_only, struct candidate *be
 static void choose_victims(struct kv *kv, struct cleaner_round *round, bool emptiest_only)
 {
     const struct segments *segments = &kv->log.segments;
-    struct candidate best[MAX_VICTIMS];
+    struct candidate best[MAX_VICTIMS] = {0};
     const size_t count = rank(kv, emptiest_only, best, emptiest_only ? 1 : round->max_victims);
     uint64_t need = segment_start(segments, checkpoint_reserve(kv, 0) + SORTING_MARGIN + 1);
 

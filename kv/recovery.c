@@ -24,7 +24,7 @@ struct pending {
 struct recovery {
     struct kv *kv;
     struct pending *first;
-    struct pending **last;
+    struct pending *last; /* if there is a first */
     uint64_t vouched;
     uint8_t *run_bytes;
 };
@@ -41,8 +41,11 @@ static int enqueue(struct recovery *recovery, const struct commit_record *commit
     put_slice(second, commit->previous_changes);
     pending->commit.changes.bytes = pending->lists;
     pending->commit.previous_changes.bytes = second;
-    *recovery->last = pending;
-    recovery->last = &pending->next;
+    if (recovery->first)
+        recovery->last->next = pending;
+    else
+        recovery->first = pending;
+    recovery->last = pending;
     return 0;
 }
 
@@ -50,8 +53,8 @@ static void dequeue(struct recovery *recovery)
 {
     struct pending *pending = recovery->first;
     recovery->first = pending->next;
-    if (!recovery->first)
-        recovery->last = &recovery->first;
+    if (pending == recovery->last)
+        recovery->first = recovery->last = NULL;
     free(pending);
 }
 
@@ -194,7 +197,6 @@ static int replay(struct kv *kv)
     struct log *log = &kv->log;
     struct recovery recovery = {
         .kv = kv,
-        .last = &recovery.first,
         .vouched = max_u64(kv->superblock.durable_sequence, log->position.sequence),
         .run_bytes = io_alloc(kv->geometry.segment_size),
     };
