@@ -54,8 +54,11 @@ test_the_static_library() {
 
 test_uninstalling_leaves_nothing() {
     install_here
+    local prefix
+    prefix=$(pkg-config --variable=prefix emberkv)
     make -sC "$BUILD_DIR" uninstall DESTDIR="$PWD/root"
-    assert_eq "$(find root ! -type d -o -name '*ember*')" ""
+    assert_eq "$(find root ! -type d)" ""
+    assert_eq "$(find "root$prefix" -mindepth 1 -name '*ember*')" ""
 }
 
 run_tests "$@"
