@@ -1,11 +1,10 @@
-dist_doc_DATA += docs/library.md
-dist_doc_DATA += docs/compatibility.md docs/mounting.md
-
-dist_doc_DATA += docs/write-amplification.md docs/wa-by-fill.svg
+dist_doc_DATA += docs/compatibility.md docs/design.md docs/durability.md docs/files.md
+dist_doc_DATA += docs/format.md docs/index.md docs/library.md docs/mounting.md docs/observing.md
+dist_doc_DATA += docs/performance.md docs/stored-filters.md docs/write-amplification.md
+dist_doc_DATA += docs/report.png docs/top.png docs/wa-by-fill.svg
 fiodir = $(docdir)/fio
 dist_fio_DATA = docs/fio/90-10.fio docs/fio/hotcold.fio docs/fio/uniform.fio docs/fio/zipf.fio
-dist_doc_DATA += docs/index.md docs/stored-filters.md
-# A directory in EXTRA_DIST is distributed whole, so a new page needs no line here.
+
 EXTRA_DIST += docs README.md LICENSE
 
 man_MANS = docs/man/emberfs.1 docs/man/emberfs-inspect.1 docs/man/emberfs-kv.1 docs/man/emberfs-cf.1
@@ -18,5 +17,3 @@ man_MANS += docs/man/emberfs-umount.8 docs/man/emberfs-grow.8 docs/man/emberfs-s
 man_MANS += docs/man/emberfs-mkfs.8 docs/man/emberfs-mount.8 docs/man/emberfs-fsck.8
 man_MANS += docs/man/mount.fuse.emberfs.8 docs/man/mount.fuseblk.emberfs.8
 man_MANS += docs/man/fsck.fuse.emberfs.8 docs/man/fsck.fuseblk.emberfs.8
-dist_doc_DATA += docs/durability.md
-dist_doc_DATA += docs/files.md
