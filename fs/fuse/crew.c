@@ -57,10 +57,18 @@ static void stop(struct crew *crew)
     eventfd_write(crew->stop_event, 1);
 }
 
-static void watch_device(struct crew *crew, bool armed)
+static void watch_device(struct crew *crew)
 {
-    struct epoll_event event = {.events = EPOLLONESHOT | (armed ? EPOLLIN : 0)};
-    epoll_ctl(crew->spares_epoll, EPOLL_CTL_MOD, crew->device, &event);
+    struct epoll_event event = {.events = EPOLLIN | EPOLLONESHOT};
+    if (epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->device, &event) != 0)
+        epoll_ctl(crew->spares_epoll, EPOLL_CTL_MOD, crew->device, &event);
+}
+
+/* Asking for no events is not enough: the device's wake-ups name none, so each would still wake a
+ * spare inside the kernel. */
+static void ignore_device(struct crew *crew)
+{
+    epoll_ctl(crew->spares_epoll, EPOLL_CTL_DEL, crew->device, NULL);
 }
 
 static bool is_serving(uint64_t turn)
@@ -80,7 +88,7 @@ void crew_offer_device(struct crew *crew, unsigned thread)
 {
     struct member *member = &crew->members[thread];
     if (!member->offered)
-        watch_device(crew, true);
+        watch_device(crew);
     member->offered = true;
 }
 
@@ -88,7 +96,7 @@ void crew_withdraw_offer(struct crew *crew, unsigned thread)
 {
     struct member *member = &crew->members[thread];
     if (take_turn(member, member->turn) && member->offered)
-        watch_device(crew, false);
+        ignore_device(crew);
     member->offered = false;
 }
 
@@ -149,6 +157,7 @@ static bool await_turn(struct member *member)
     while (!crew->stopping) {
         struct epoll_event event;
         if (epoll_wait(crew->spares_epoll, &event, 1, -1) == 1 && take_turn(member, crew->turn)) {
+            ignore_device(crew);
             if (--crew->spares == 0)
                 hire(crew); /* failing that, requests queue until a thread is free */
             return true;
@@ -208,10 +217,8 @@ int crew_create(int device, struct crew_job *job, struct crew **out)
         .active_event = eventfd(0, EFD_CLOEXEC),
         .hiring = PTHREAD_MUTEX_INITIALIZER,
     };
-    struct epoll_event disarmed = {.events = EPOLLONESHOT};
     struct epoll_event readable = {.events = EPOLLIN};
     if (crew->active_event < 0 ||
-        epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, device, &disarmed) != 0 ||
         epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->stop_event, &readable) != 0) {
         crew_destroy(crew);
         return -EMFILE;
@@ -238,7 +245,7 @@ bool crew_supervise(struct crew *crew, int fd)
         if (ready > 0 && fds[1].revents)
             eventfd_read(crew->active_event, &(eventfd_t){0});
         if (ready == 0 && is_serving(turn) && turn == crew->turn)
-            watch_device(crew, true);
+            watch_device(crew);
     }
     return false;
 }
