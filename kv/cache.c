@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
+#include "base/memory.h"
 
 enum {
     WAYS = 8,
@@ -58,7 +59,7 @@ int cache_create(uint64_t size, struct cache **out)
     cache->set_count = clamp_u64(size / set_bytes, 1, UINT32_MAX / WAYS);
     cache->max_window = (uint32_t)min_u64(CACHE_MAX_READAHEAD, size / STREAMS);
     cache->sets = calloc(cache->set_count, sizeof *cache->sets);
-    cache->frames = malloc(cache->set_count * set_bytes);
+    cache->frames = memory_allocate(cache->set_count * set_bytes);
     if (!cache->sets || !cache->frames) {
         cache_destroy(cache);
         return -ENOMEM;

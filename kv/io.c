@@ -1,8 +1,10 @@
 #include "kv/io.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
+
+#include "base/memory.h"
 
 /* A program that keeps reading one bad block must not fill the system's log. */
 enum {
@@ -11,7 +13,8 @@ enum {
 
 uint8_t *io_alloc(size_t size)
 {
-    return aligned_alloc(DEVICE_MAX_SECTOR, align_up(size, DEVICE_MAX_SECTOR));
+    static_assert(MEMORY_PAGE % DEVICE_MAX_SECTOR == 0, "whole pages are whole sectors");
+    return memory_allocate(size);
 }
 
 int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)

@@ -4,13 +4,15 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
+
 static_assert(sizeof(struct buffer_entry) + 8 <= WRITE_BUFFER_ENTRY_OVERHEAD, "as promised");
 
 int write_buffer_init(struct write_buffer *buffer, size_t size, size_t max_keys)
 {
     const size_t chain_count = (size_t)2 << bit_width(max_keys);
     *buffer = (struct write_buffer){
-        .arena = malloc(size),
+        .arena = memory_allocate(size),
         .size = size,
         .chains = calloc(chain_count, sizeof *buffer->chains),
         .chain_mask = chain_count - 1,

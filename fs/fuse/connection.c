@@ -8,16 +8,16 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/memory.h"
 #include "fs/fuse/crew.h"
 
 #define NAP_NS (50 * NS_PER_US)
 #define FORGETS_PATIENCE_NS NS_PER_SECOND
 
 enum {
-    PAGE = 4096,
     /* A request starts just short of a page, so that the data of a write is aligned. */
-    REQUEST_OFFSET = PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in),
-    SCRATCH_OFFSET = 2 * PAGE + CONNECTION_MAX_TRANSFER,
+    REQUEST_OFFSET = MEMORY_PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in),
+    SCRATCH_OFFSET = 2 * MEMORY_PAGE + CONNECTION_MAX_TRANSFER,
     LARGE_TRANSFER = 64 * 1024,
     /* The kernel lets at most eight requests overtake a FORGET. */
     REQUESTS_PAST_A_FORGET = 32,
@@ -70,11 +70,13 @@ static bool is_forget(const struct fuse_in_header *header)
     return header->opcode == FUSE_FORGET || header->opcode == FUSE_BATCH_FORGET;
 }
 
-/* Whether a request is slow as a rule. The crew's supervisor catches the exceptions. */
+/* Whether a request takes much longer than one small device read, as a rule. The crew's supervisor
+ * catches the exceptions. */
 static bool may_block(const struct fuse_in_header *header)
 {
     switch (header->opcode) {
     case FUSE_READ:
+        return ((const struct fuse_read_in *)(header + 1))->size > LARGE_TRANSFER;
     case FUSE_READDIR:
     case FUSE_READDIRPLUS:
     case FUSE_FSYNC:
@@ -101,7 +103,7 @@ static int prepare(struct crew_job *job, unsigned thread)
     struct worker *worker = &connection->workers[thread];
     if (worker->memory)
         return 0;
-    worker->memory = aligned_alloc(PAGE, SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER);
+    worker->memory = memory_allocate(SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER);
     if (!worker->memory)
         return -ENOMEM;
     worker->connection = connection;
@@ -244,7 +246,7 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     connection->job = (struct crew_job){prepare, receive, serve};
     connection->server = server;
     connection->device = device;
-    connection->max_write = clamp_u64(align_down(max_write, PAGE), PAGE, CONNECTION_MAX_TRANSFER);
+    connection->max_write = clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
     pthread_mutex_init(&connection->receiving, NULL);
 
     int result = start_session(connection, operations);
