@@ -1,7 +1,7 @@
 # One non-recursive build. Each directory lists its own files in local.mk.
 ACLOCAL_AMFLAGS = -I m4
 AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE $(XXHASH_CFLAGS) $(ZLIB_CFLAGS) $(FUSE_CFLAGS) \
-	$(BLKID_CFLAGS) $(NCURSES_CFLAGS) $(CHECK_CFLAGS)
+	$(BLKID_CFLAGS) $(NCURSES_CFLAGS) $(URING_CFLAGS) $(CHECK_CFLAGS)
 AM_CFLAGS = -std=c17 -pthread -fno-semantic-interposition $(WARNING_CFLAGS)
 
 bin_PROGRAMS =

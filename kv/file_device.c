@@ -25,8 +25,9 @@ enum {
 struct file_device {
     struct device base;
     int fd;
-    int lock_fd;  /* keeps the locks when @fd is reopened */
-    int claim_fd; /* a block device's O_EXCL claim, or -1 */
+    int lock_fd;                /* keeps the locks when @fd is reopened */
+    int claim_fd;               /* a block device's O_EXCL claim, or -1 */
+    struct file_reader *reader; /* or NULL */
     bool is_block;
     bool writable;
 };
@@ -46,9 +47,13 @@ static ssize_t progress(ssize_t moved)
 
 static int file_read(struct device *device, uint64_t offset, uint8_t *buffer, size_t size)
 {
+    struct file_reader *reader = ((struct file_device *)device)->reader;
+    const int fd = fd_of(device);
     for (size_t done = 0; done < size;) {
+        const off_t at = (off_t)(offset + done);
         const ssize_t moved =
-            progress(pread(fd_of(device), buffer + done, size - done, (off_t)(offset + done)));
+            progress(reader ? reader->read(reader, fd, buffer + done, size - done, at)
+                            : pread(fd, buffer + done, size - done, at));
         if (moved < 0)
             return (int)moved;
         done += (size_t)moved;
@@ -267,6 +272,11 @@ struct device *file_device_base(struct file_device *file)
 bool file_device_is_block(const struct file_device *file)
 {
     return file->is_block;
+}
+
+void file_device_set_reader(struct file_device *file, struct file_reader *reader)
+{
+    file->reader = reader;
 }
 
 void file_device_announce_close(struct file_device *file)

@@ -2,6 +2,8 @@
 #ifndef KV_FILE_DEVICE_H
 #define KV_FILE_DEVICE_H
 
+#include <sys/types.h>
+
 #include "base/error.h"
 #include "kv/device.h"
 
@@ -22,6 +24,14 @@ void file_device_close(struct file_device *file);
 
 struct device *file_device_base(struct file_device *file);
 bool file_device_is_block(const struct file_device *file);
+
+/* Embed it to read in another way than pread(2) does, but with its arguments and results. */
+struct file_reader {
+    ssize_t (*read)(struct file_reader *reader, int fd, uint8_t *buffer, size_t size, off_t offset);
+};
+
+/* No read may be under way. @reader may be NULL, and must last until the last read. */
+void file_device_set_reader(struct file_device *file, struct file_reader *reader);
 
 /* From now on, others wait for file_device_close() and are no longer refused. */
 void file_device_announce_close(struct file_device *file);

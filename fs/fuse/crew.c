@@ -10,14 +10,13 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/patience.h"
 
 #define POLL_NS (80 * NS_PER_US)
 
 enum {
     TICK_MS = 2,
     IDLE_AFTER_MS = 50,
-    MISSES_FORGIVEN = 3,
-    MAX_BACKOFF_BITS = 6,
 };
 
 struct member {
@@ -41,10 +40,7 @@ struct crew {
     _Atomic bool idle;
     _Atomic bool stopping;
 
-    /* The reader's. Polling only hurts when the client is slow or needs this very CPU, so each
-     * further miss in a row doubles the number of waits that go without it. */
-    unsigned misses;
-    unsigned waits_without_polling;
+    struct patience patience; /* the reader's */
 
     pthread_mutex_t hiring;
     _Atomic unsigned size;
@@ -102,21 +98,14 @@ void crew_withdraw_offer(struct crew *crew, unsigned thread)
 
 static int poll_briefly(struct crew *crew, unsigned thread)
 {
-    if (crew->waits_without_polling > 0) {
-        crew->waits_without_polling--;
+    if (!patience_allows_polling(&crew->patience))
         return -EAGAIN;
-    }
     int result;
     const uint64_t deadline = clock_now_ns() + POLL_NS;
     do
         result = crew->job->receive(crew->job, thread);
     while (result == -EAGAIN && clock_now_ns() < deadline);
-
-    if (result != -EAGAIN)
-        crew->misses = 0;
-    else if (++crew->misses > MISSES_FORGIVEN)
-        crew->waits_without_polling = 1U
-                                      << min_u64(crew->misses - MISSES_FORGIVEN, MAX_BACKOFF_BITS);
+    patience_note(&crew->patience, result != -EAGAIN);
     return result;
 }
 

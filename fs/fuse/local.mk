@@ -1,6 +1,6 @@
 # libglue joins fs/ to the kernel, and lets tools reach a running mount.
 noinst_LTLIBRARIES += libglue.la
-libglue_la_LIBADD = $(FUSE_LIBS) $(BLKID_LIBS)
+libglue_la_LIBADD = $(FUSE_LIBS) $(BLKID_LIBS) $(URING_LIBS)
 
 # Setting up and taking down
 libglue_la_SOURCES = fs/fuse/daemon.c fs/fuse/daemon.h fs/fuse/server.c fs/fuse/server.h
@@ -15,5 +15,6 @@ libglue_la_SOURCES += fs/fuse/libfuse.h fs/fuse/crew.c fs/fuse/crew.h
 libglue_la_SOURCES += fs/fuse/connection.c fs/fuse/connection.h
 libglue_la_SOURCES += fs/fuse/operations.c fs/fuse/operations.h fs/fuse/name_operations.c
 libglue_la_SOURCES += fs/fuse/attribute_operations.c fs/fuse/data_operations.c
+libglue_la_SOURCES += fs/fuse/ring_reader.c fs/fuse/ring_reader.h
 libglue_la_SOURCES += fs/fuse/stats_file.c fs/fuse/stats_file.h
 libglue_la_SOURCES += fs/fuse/control.c fs/fuse/control.h fs/fuse/control_operations.c

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/mount.h>
 
+#include "fs/fuse/ring_reader.h"
 #include "fs/fuse/volume.h"
 
 static bool is_read_only(const struct mount_options *options)
@@ -63,6 +64,9 @@ int server_open(struct server *server, const char *path, const struct mount_opti
     int result = volume_open(path, access, &server->file, error);
     if (result != 0)
         return result;
+    /* An image is mostly in the page cache, where there is nothing to wait for. */
+    server->reader = file_device_is_block(server->file) ? ring_reader_create() : NULL;
+    file_device_set_reader(server->file, server->reader);
     result = open_layers(server, path, error);
     if (result == 0)
         return 0;
@@ -72,6 +76,7 @@ int server_open(struct server *server, const char *path, const struct mount_opti
         fs_abandon(server->fs);
     if (server->kv)
         kv_abandon(server->kv);
+    ring_reader_destroy(server->reader);
     file_device_close(server->file);
     return result;
 }
@@ -81,6 +86,7 @@ int server_close(struct server *server)
     file_device_announce_close(server->file);
     const int fs_result = fs_close(server->fs);
     const int kv_result = kv_close(server->kv);
+    ring_reader_destroy(server->reader);
     file_device_close(server->file);
     activity_destroy(server->activity);
     stats_file_destroy(&server->stats_file);

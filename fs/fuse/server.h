@@ -11,6 +11,7 @@
 
 struct server {
     struct file_device *file;
+    struct file_reader *reader; /* of a block device, or NULL */
     struct kv *kv;
     struct fs *fs;
     struct activity *activity;
