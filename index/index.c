@@ -106,7 +106,7 @@ void index_destroy(struct index *index)
         return;
     for (uint32_t i = 0; i < index->filter_count; i++)
         sub_filter_destroy(&index->filters[i], &index->pool);
-    part_free_retired(&index->pool);
+    slabs_destroy(&index->pool.slabs);
     free(index);
 }
 
@@ -225,7 +225,7 @@ static bool clear_slot(struct index *index, struct location at)
 {
     struct sub_filter *filter = &index->filters[at.filter];
     struct part *part = filter->directory[at.cell];
-    part->slots[at.position] = 0;
+    part_set(&index->pool, part, at.position, 0);
     filter->keys--;
     if (--part->keys > 0 || filter == newest(index))
         return false;
@@ -245,9 +245,13 @@ int index_remove(struct index *index, uint64_t digest, uint64_t value)
     return 0;
 }
 
-static void set_value(const struct sub_filter *filter, uint64_t *slot, uint64_t value)
+/* Its part is writable. */
+static void set_value(struct index *index, struct location at, uint64_t value)
 {
-    *slot = (*slot & ~sub_filter_max_value(filter)) | value;
+    const struct sub_filter *filter = &index->filters[at.filter];
+    struct part *part = filter->directory[at.cell];
+    const uint64_t fingerprint = part->slots[at.position] & ~sub_filter_max_value(filter);
+    part_set(&index->pool, part, at.position, fingerprint | value);
 }
 
 int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint64_t new_value)
@@ -258,8 +262,7 @@ int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint
     if (!locate(index, digest, old_value, &at))
         return -ENOENT;
     struct sub_filter *filter = &index->filters[at.filter];
-    struct part *part = sub_filter_writable_part(filter, &index->pool, at.cell);
-    if (!part)
+    if (!sub_filter_writable_part(filter, &index->pool, at.cell))
         return -ENOMEM;
 
     const bool fits = new_value <= sub_filter_max_value(filter);
@@ -271,7 +274,7 @@ int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint
         if (result == 0 || !fits)
             return result;
     }
-    set_value(filter, &part->slots[at.position], new_value);
+    set_value(index, at, new_value);
     return 0;
 }
 
@@ -323,7 +326,7 @@ static int replace_range_in_part(struct index *index, struct location at, uint64
         if (!part)
             return -ENOMEM;
         if (replacement != 0)
-            set_value(filter, &part->slots[at.position], replacement);
+            set_value(index, at, replacement);
         else if (clear_slot(index, at))
             break;
     }
@@ -352,7 +355,7 @@ void index_get_stats(const struct index *index, struct index_stats *stats)
 {
     *stats = (struct index_stats){
         .keys = count_keys(index),
-        .bytes = sizeof *index,
+        .bytes = sizeof *index + index->pool.undos.count * sizeof(struct undo),
         .sub_filters = index->filter_count,
         .fingerprint_bits = 64,
     };

@@ -75,13 +75,13 @@ int index_replace_range(struct index *index, uint64_t low, uint64_t high, uint64
 /* Takes constant time, as does index_snapshot_bound(). */
 void index_get_stats(const struct index *index, struct index_stats *stats);
 
-/* A snapshot is the index at one moment, as a series of pieces. Parts are shared until the index
- * changes them, so taking one copies pointers only. There is at most one at a time.
- * Taking and releasing need the index alone. Returns 0 or -ENOMEM. */
+/* A snapshot is the index at one moment, as a series of pieces. Taking one copies pointers only,
+ * and the index then remembers what it changes. There is at most one at a time, and the index
+ * must outlive it. Taking and releasing need the index alone. Returns 0 or -ENOMEM. */
 int index_snapshot_take(struct index *index, struct index_snapshot **out);
 void index_snapshot_release(struct index *index, struct index_snapshot *snapshot);
-/* Encodes the next piece and returns its size, or 0 after the last. Needs no lock: it may run
- * while the index changes. */
+/* Encodes the next piece and returns its size, or 0 after the last. The index may change between
+ * the calls, and be read during them. */
 size_t index_snapshot_next(struct index_snapshot *snapshot, uint8_t piece[INDEX_MAX_PIECE_SIZE]);
 /* The most that the pieces can add up to, with 4 bytes of framing each, once @more_keys have been
  * inserted. Near 8.3 bytes a key, and never above 10 plus a few bytes a part. */

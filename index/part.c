@@ -6,22 +6,29 @@
 
 enum {
     /* Enough to fail rarely below the load at which a part splits anyway. */
-    MAX_KICKS = 512
+    MAX_KICKS = 512,
+    /* A path of kicks, and the slots at both its ends. */
+    MAX_UNDOS_A_CHANGE = MAX_KICKS + 2,
+    /* With one for each this many slots, a part's undos take a quarter of what a clone does. */
+    SLOTS_AN_UNDO = 8,
 };
 
-static struct part *allocate(const struct part_pool *pool, uint32_t depth, uint32_t keys)
+/* A small index stays on the heap, where it takes no more than it needs. */
+static struct part *allocate(struct part_pool *pool, uint32_t depth, uint32_t keys)
 {
-    struct part *part = aligned_alloc(CACHE_LINE_SIZE, part_size(pool));
-    if (part) {
-        part->keys = keys;
-        part->depth = depth;
-        atomic_init(&part->epoch, pool->epoch);
-        part->next_retired = NULL;
-    }
+    const bool in_slab =
+        pool->bucket_bits == INDEX_MAX_BUCKET_BITS && pool->heap_parts >= SLAB_LEAST_OBJECTS;
+    struct part *part = in_slab ? slabs_take(&pool->slabs, part_size(pool))
+                                : aligned_alloc(CACHE_LINE_SIZE, part_size(pool));
+    if (!part)
+        return NULL;
+    *part =
+        (struct part){.keys = keys, .depth = depth, .epoch = pool->epoch, .is_in_slab = in_slab};
+    pool->heap_parts += !in_slab;
     return part;
 }
 
-struct part *part_create(const struct part_pool *pool, uint32_t depth)
+struct part *part_create(struct part_pool *pool, uint32_t depth)
 {
     struct part *part = allocate(pool, depth, 0);
     if (part)
@@ -29,7 +36,7 @@ struct part *part_create(const struct part_pool *pool, uint32_t depth)
     return part;
 }
 
-struct part *part_clone(const struct part_pool *pool, const struct part *part)
+struct part *part_clone(struct part_pool *pool, const struct part *part)
 {
     struct part *clone = allocate(pool, part->depth, part->keys);
     if (clone)
@@ -40,25 +47,50 @@ struct part *part_clone(const struct part_pool *pool, const struct part *part)
 void part_release(struct part_pool *pool, struct part *part)
 {
     if (part_is_shared(pool, part)) {
-        part->next_retired = pool->retired;
-        pool->retired = part;
+        part->is_retired = true;
+    } else if (part->is_in_slab) {
+        slabs_give_back(&pool->slabs, part, part_size(pool));
     } else {
+        pool->heap_parts--;
         free(part);
     }
 }
 
-void part_free_retired(struct part_pool *pool)
+bool part_has_many_undos(const struct part_pool *pool, const struct part *part)
 {
-    while (pool->retired) {
-        struct part *part = pool->retired;
-        pool->retired = part->next_retired;
-        free(part);
+    return part->undo_count >= part_slot_count(pool) / SLOTS_AN_UNDO ||
+           pool->undos.count >= UINT32_MAX - MAX_UNDOS_A_CHANGE;
+}
+
+bool part_reserve_undos(struct part_pool *pool)
+{
+    const size_t needed = pool->undos.count + MAX_UNDOS_A_CHANGE;
+    pool->undos.items =
+        list_grown(pool->undos.items, needed, &pool->undos.capacity, sizeof(struct undo));
+    return needed < pool->undos.capacity;
+}
+
+void part_recall(const struct part_pool *pool, const struct part *part, uint64_t *slots)
+{
+    memcpy(slots, part->slots, part_slot_count(pool) * sizeof *slots);
+    for (uint32_t link = part->last_undo; link != 0;) {
+        const struct undo *undo = &pool->undos.items[link - 1];
+        slots[undo->position] = undo->entry;
+        link = undo->previous;
     }
+}
+
+void part_unshare(struct part_pool *pool, struct part *part)
+{
+    part->epoch = pool->epoch;
+    part->last_undo = part->undo_count = 0;
+    if (part->is_retired)
+        part_release(pool, part);
 }
 
 struct kicking {
     struct cuckoo_table table;
-    const struct part_pool *pool;
+    struct part_pool *pool;
     struct part *part;
     unsigned value_bits;
 };
@@ -84,10 +116,12 @@ static inline uint32_t other_bucket(struct cuckoo_table *table, struct cuckoo_pl
 static inline void copy(struct cuckoo_table *table, struct cuckoo_place from,
                         struct cuckoo_place to)
 {
-    *slot_at(table, to) = *slot_at(table, from);
+    const struct kicking *kicking = (struct kicking *)table;
+    part_set(kicking->pool, kicking->part, part_position(to.bucket, to.slot),
+             *slot_at(table, from));
 }
 
-bool part_make_room(const struct part_pool *pool, struct part *part, struct bucket_pair buckets,
+bool part_make_room(struct part_pool *pool, struct part *part, struct bucket_pair buckets,
                     unsigned value_bits, size_t *position)
 {
     static const struct cuckoo_operations operations = {free_slot, other_bucket, copy};

@@ -6,9 +6,9 @@
 #define INDEX_PART_H
 
 #include "index/index.h"
+#include "index/slabs.h"
 
 #include <stdalign.h>
-#include <stdatomic.h>
 
 enum {
     CACHE_LINE_SIZE = 64
@@ -18,9 +18,20 @@ struct part {
     uint32_t keys;
     uint32_t depth; /* how many top bits its digests have in common */
     /* The latest snapshot that has no need of it: see part_is_shared(). */
-    _Atomic uint64_t epoch;
-    struct part *next_retired;
+    uint64_t epoch;
+    uint32_t last_undo; /* its place in the pool's list plus one, or 0 */
+    uint32_t undo_count;
+    bool is_retired; /* only the snapshot still uses it */
+    bool is_in_slab;
     alignas(CACHE_LINE_SIZE) uint64_t slots[];
+};
+
+/* What a slot held before a change that the open snapshot must not see. Keeping these costs far
+ * less than copying parts would: one commit can touch them all. */
+struct undo {
+    uint64_t entry;
+    uint32_t position;
+    uint32_t previous; /* of the same part, like part.last_undo */
 };
 
 /* What the parts of one index have in common. */
@@ -29,7 +40,9 @@ struct part_pool {
     uint32_t bucket_mask;
     uint64_t epoch; /* counts snapshots */
     bool snapshot_open;
-    struct part *retired; /* parts that only the snapshot still uses */
+    LIST_OF(struct undo) undos;
+    uint64_t heap_parts; /* the others are in @slabs */
+    struct slabs slabs;
 };
 
 /* An entry's two buckets, which always differ. */
@@ -107,27 +120,48 @@ static inline bool part_find_room(const struct part *part, struct bucket_pair bu
     return true;
 }
 
-/* Whether the open snapshot has yet to encode @part, which must then not change. */
+/* Whether the open snapshot has yet to encode @part. */
 static inline bool part_is_shared(const struct part_pool *pool, const struct part *part)
 {
-    return pool->snapshot_open &&
-           atomic_load_explicit(&part->epoch, memory_order_acquire) != pool->epoch;
+    return pool->snapshot_open && part->epoch != pool->epoch;
 }
 
+/* Whether the shared @part has changed so often that it had better be cloned. */
+bool part_has_many_undos(const struct part_pool *pool, const struct part *part);
+/* Makes room for those of one insert, removal or replacement. False when out of memory. */
+bool part_reserve_undos(struct part_pool *pool);
+
+/* The one way to change a slot of a part that may be shared. */
+static inline void part_set(struct part_pool *pool, struct part *part, size_t position,
+                            uint64_t entry)
+{
+    if (part_is_shared(pool, part)) {
+        pool->undos.items[pool->undos.count++] =
+            (struct undo){part->slots[position], (uint32_t)position, part->last_undo};
+        part->last_undo = (uint32_t)pool->undos.count;
+        part->undo_count++;
+    }
+    part->slots[position] = entry;
+}
+
+/* Copies the slots of the shared @part as they were when the snapshot was taken. */
+void part_recall(const struct part_pool *pool, const struct part *part, uint64_t *slots);
+/* The snapshot is done with @part, which this may free. */
+void part_unshare(struct part_pool *pool, struct part *part);
+
 /* Both return NULL when out of memory. */
-struct part *part_create(const struct part_pool *pool, uint32_t depth);
-struct part *part_clone(const struct part_pool *pool, const struct part *part);
+struct part *part_create(struct part_pool *pool, uint32_t depth);
+struct part *part_clone(struct part_pool *pool, const struct part *part);
 /* Frees @part, or retires it if it is shared. */
 void part_release(struct part_pool *pool, struct part *part);
-void part_free_retired(struct part_pool *pool);
 
 /* Frees a slot in one of @buckets, both full, by kicking. If it cannot, nothing has moved. */
-bool part_make_room(const struct part_pool *pool, struct part *part, struct bucket_pair buckets,
+bool part_make_room(struct part_pool *pool, struct part *part, struct bucket_pair buckets,
                     unsigned value_bits, size_t *position);
 
 /* How many entries have bit number @bit set. */
 uint32_t part_count_bit(const struct part_pool *pool, const struct part *part, unsigned bit);
-/* Moves those entries to the same slots of the empty @upper. */
+/* Moves those entries to the same slots of the empty @upper. Neither part is shared. */
 void part_divide(const struct part_pool *pool, struct part *part, struct part *upper, unsigned bit);
 
 #endif

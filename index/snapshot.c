@@ -25,10 +25,12 @@ enum {
 };
 
 struct index_snapshot {
-    struct index frozen; /* with directories of its own, and the live index's parts */
+    struct index frozen;    /* with directories of its own, and the live index's parts */
+    struct part_pool *pool; /* the live index's */
     bool started;
     uint32_t filter;
     size_t cell;
+    uint64_t slots[INDEX_BUCKET_SLOTS << INDEX_MAX_BUCKET_BITS]; /* of the part being encoded */
 };
 
 static uint64_t map_size(const struct part_pool *pool)
@@ -74,23 +76,14 @@ int index_snapshot_take(struct index *index, struct index_snapshot **out)
     /* A new epoch makes every part shared, without touching any. */
     index->pool.epoch++;
     index->pool.snapshot_open = true;
-    snapshot->frozen.pool = index->pool;
+    snapshot->pool = &index->pool;
     *out = snapshot;
     return 0;
 }
 
-void index_snapshot_release(struct index *index, struct index_snapshot *snapshot)
+static uint8_t *put_shape(uint8_t *to, const struct part_pool *pool, const struct index *index)
 {
-    if (!snapshot)
-        return;
-    index->pool.snapshot_open = false;
-    part_free_retired(&index->pool);
-    free_snapshot(snapshot);
-}
-
-static uint8_t *put_shape(uint8_t *to, const struct index *index)
-{
-    to = put_u8(to, (uint8_t)index->pool.bucket_bits);
+    to = put_u8(to, (uint8_t)pool->bucket_bits);
     to = put_u8(to, (uint8_t)index->filter_count);
     to = put_u64(to, count_parts(index));
     for (uint32_t i = 0; i < index->filter_count; i++) {
@@ -101,21 +94,29 @@ static uint8_t *put_shape(uint8_t *to, const struct index *index)
     return to;
 }
 
-static uint8_t *put_entries(uint8_t *to, const struct part_pool *pool, const struct part *part)
+/* Puts the number of keys, and then they follow. */
+static uint8_t *put_entries(uint8_t *to, const struct part_pool *pool, const uint64_t *slots)
 {
-    const bool listed = lists_positions(pool, part->keys);
-    uint8_t *entries = to + (listed ? (size_t)part->keys * POSITION_SIZE : map_size(pool));
-    for (uint32_t start = 0; start < part_slot_count(pool); start += MAP_WORD_BITS) {
-        uint64_t occupied = 0;
-        for (uint32_t bit = 0; bit < MAP_WORD_BITS; bit++)
-            occupied |= (uint64_t)(part->slots[start + bit] != 0) << bit;
+    uint64_t map[MAX_MAP_WORDS] = {0};
+    const size_t words = part_slot_count(pool) / MAP_WORD_BITS;
+    size_t keys = 0;
+    for (size_t word = 0; word < words; word++) {
+        for (size_t bit = 0; bit < MAP_WORD_BITS; bit++)
+            map[word] |= (uint64_t)(slots[word * MAP_WORD_BITS + bit] != 0) << bit;
+        keys += (size_t)__builtin_popcountll(map[word]);
+    }
+
+    to = put_u16(to, (uint16_t)keys);
+    const bool listed = lists_positions(pool, keys);
+    uint8_t *entries = to + (listed ? keys * POSITION_SIZE : map_size(pool));
+    for (size_t word = 0; word < words; word++) {
         if (!listed)
-            to = put_u64(to, occupied);
-        for (; occupied != 0; occupied &= occupied - 1) {
-            const uint32_t position = start + (uint32_t)__builtin_ctzll(occupied);
+            to = put_u64(to, map[word]);
+        for (uint64_t occupied = map[word]; occupied != 0; occupied &= occupied - 1) {
+            const size_t position = word * MAP_WORD_BITS + (size_t)__builtin_ctzll(occupied);
             if (listed)
                 to = put_u16(to, (uint16_t)position);
-            entries = put_u64(entries, part->slots[position]);
+            entries = put_u64(entries, slots[position]);
         }
     }
     return entries;
@@ -135,12 +136,18 @@ static struct part *seek_part(struct index_snapshot *snapshot)
     return NULL;
 }
 
+/* From here on the index may change or free @part as it likes. */
+static void pass_part(struct index_snapshot *snapshot, struct part *part)
+{
+    snapshot->cell += sub_filter_span(&snapshot->frozen.filters[snapshot->filter], part);
+    part_unshare(snapshot->pool, part);
+}
+
 size_t index_snapshot_next(struct index_snapshot *snapshot, uint8_t piece[INDEX_MAX_PIECE_SIZE])
 {
-    const struct index *frozen = &snapshot->frozen;
     if (!snapshot->started) {
         snapshot->started = true;
-        return (size_t)(put_shape(piece, frozen) - piece);
+        return (size_t)(put_shape(piece, snapshot->pool, &snapshot->frozen) - piece);
     }
     struct part *part = seek_part(snapshot);
     if (!part)
@@ -149,12 +156,22 @@ size_t index_snapshot_next(struct index_snapshot *snapshot, uint8_t piece[INDEX_
     uint8_t *to = put_u8(piece, (uint8_t)snapshot->filter);
     to = put_u8(to, (uint8_t)part->depth);
     to = put_u32(to, (uint32_t)snapshot->cell);
-    to = put_u16(to, (uint16_t)part->keys);
-    to = put_entries(to, &frozen->pool, part);
-    snapshot->cell += sub_filter_span(&frozen->filters[snapshot->filter], part);
-    /* From here on the index may change or free the part without copying it. */
-    atomic_store_explicit(&part->epoch, frozen->pool.epoch, memory_order_release);
-    return (size_t)(to - piece);
+    part_recall(snapshot->pool, part, snapshot->slots);
+    pass_part(snapshot, part);
+    return (size_t)(put_entries(to, snapshot->pool, snapshot->slots) - piece);
+}
+
+void index_snapshot_release(struct index *index, struct index_snapshot *snapshot)
+{
+    if (!snapshot)
+        return;
+    for (struct part *part; (part = seek_part(snapshot));)
+        pass_part(snapshot, part);
+    struct part_pool *pool = &index->pool;
+    pool->snapshot_open = false;
+    free(pool->undos.items);
+    memset(&pool->undos, 0, sizeof pool->undos);
+    free_snapshot(snapshot);
 }
 
 /* Parts that @more_keys inserts can add, making @keys in all. Any of the newest sub-filter's may be

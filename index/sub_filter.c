@@ -95,14 +95,16 @@ static bool split_would_help(const struct sub_filter *filter, const struct part_
     return min_u64(upper, part->keys - upper) >= part->keys / LEAST_SHARE_DIVISOR;
 }
 
-/* Splits the writable part at @cell. */
+/* Splits the part at @cell. */
 static int split(struct sub_filter *filter, struct part_pool *pool, size_t cell)
 {
     struct part *part = filter->directory[cell];
     if (!split_would_help(filter, pool, part))
         return -ENOSPC;
+    if (part_is_shared(pool, part))
+        part = sub_filter_renew_part(filter, pool, cell);
 
-    struct part *upper = part_create(pool, part->depth);
+    struct part *upper = part ? part_create(pool, part->depth) : NULL;
     if (!upper)
         return -ENOMEM;
     if (part->depth == filter->depth) {
@@ -139,7 +141,7 @@ int sub_filter_insert(struct sub_filter *filter, struct part_pool *pool, uint64_
         if (part_find_room(part, probe.buckets, &position) ||
             (!is_full(pool, part) &&
              part_make_room(pool, part, probe.buckets, filter->value_bits, &position))) {
-            part->slots[position] = probe.fingerprint | value;
+            part_set(pool, part, position, probe.fingerprint | value);
             part->keys++;
             filter->keys++;
             return 0;

@@ -83,12 +83,16 @@ void sub_filter_detach(struct sub_filter *filter, struct part_pool *pool, size_t
 /* Creates or copies the part at @cell. Use sub_filter_writable_part(). */
 struct part *sub_filter_renew_part(struct sub_filter *filter, struct part_pool *pool, size_t cell);
 
-/* The part at @cell, allocated and not shared with a snapshot; NULL when out of memory. */
+/* The part at @cell, ready for one change by part_set(); NULL when out of memory. */
 static inline struct part *sub_filter_writable_part(struct sub_filter *filter,
                                                     struct part_pool *pool, size_t cell)
 {
     struct part *part = filter->directory[cell];
-    return part && !part_is_shared(pool, part) ? part : sub_filter_renew_part(filter, pool, cell);
+    if (part && !part_is_shared(pool, part))
+        return part;
+    if (!part || part_has_many_undos(pool, part))
+        return sub_filter_renew_part(filter, pool, cell);
+    return part_reserve_undos(pool) ? part : NULL;
 }
 
 /* Splits a part if it must. Returns 0, -ENOMEM, or -ENOSPC if the entry needs another sub-filter.

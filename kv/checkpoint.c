@@ -145,7 +145,9 @@ static int write_stream(struct kv *kv, struct draft *draft)
     struct slice piece = {draft->piece, 0};
     do {
         uint8_t frame[sizeof(uint32_t)];
+        pthread_mutex_lock(&kv->state_lock);
         piece.size = index_snapshot_next(draft->snapshot, draft->piece);
+        pthread_mutex_unlock(&kv->state_lock);
         store_u32(frame, (uint32_t)piece.size);
         twin_stream_write(&draft->stream, (struct slice){frame, sizeof frame});
         twin_stream_write(&draft->stream, piece);

@@ -155,8 +155,8 @@ static int apply(struct kv *kv, struct commit *commit)
 {
     uint64_t since = clock_now_ns();
     for (size_t done = 0; done < commit->count; done += APPLY_SLICE) {
-        /* While a checkpoint makes the index copy its parts, a slice is slow. A mutex is not fair,
-         * so step aside for the readers now and then. */
+        /* While many parts of the index split, a slice is slow. A mutex is not fair, so step aside
+         * for the readers now and then. */
         if (done > 0 && clock_now_ns() - since > APPLY_PAUSE_AFTER_US * NS_PER_US) {
             clock_sleep_ns(1);
             since = clock_now_ns();

@@ -1,6 +1,5 @@
 /* Snapshots of the index, loading them, and running out of memory at any point. */
 #include <errno.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 #include "tests/support/require.h"
@@ -20,9 +19,11 @@ static int allocations_to_failure;
 
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
+void *__real_reallocarray(void *old, size_t count, size_t size);
 void *__real_aligned_alloc(size_t alignment, size_t size);
 void *__wrap_malloc(size_t size);
 void *__wrap_calloc(size_t count, size_t size);
+void *__wrap_reallocarray(void *old, size_t count, size_t size);
 void *__wrap_aligned_alloc(size_t alignment, size_t size);
 
 static bool allocation_fails(void)
@@ -38,6 +39,11 @@ void *__wrap_malloc(size_t size)
 void *__wrap_calloc(size_t count, size_t size)
 {
     return allocation_fails() ? NULL : __real_calloc(count, size);
+}
+
+void *__wrap_reallocarray(void *old, size_t count, size_t size)
+{
+    return allocation_fails() ? NULL : __real_reallocarray(old, count, size);
 }
 
 void *__wrap_aligned_alloc(size_t alignment, size_t size)
@@ -71,11 +77,10 @@ static bool save_piece(struct saved *saved)
     return size > 0;
 }
 
-static void *save_the_rest(void *saved)
+static void save_the_rest(struct saved *saved)
 {
     while (save_piece(saved))
         continue;
-    return NULL;
 }
 
 static struct saved save(struct index *index)
@@ -151,20 +156,53 @@ START_TEST(a_snapshot_outlives_the_sub_filters_that_drain)
 }
 END_TEST
 
-START_TEST(another_thread_encodes_while_the_index_changes)
+START_TEST(an_abandoned_snapshot_leaves_no_trace_in_the_next)
 {
-    struct index_model model = index_model_create(shapes[2], 200000);
-    for (int round = 0; round < 20; round++) {
+    struct index_model model = index_model_create(shapes[_i], 200000);
+    for (int round = 0; round < 10; round++) {
+        struct saved abandoned = begin_saving(model.index);
+        take_steps(&model, 5000);
+        for (int piece = 0; piece < round; piece++)
+            save_piece(&abandoned);
+        index_snapshot_release(model.index, abandoned.snapshot);
+        free(abandoned.bytes);
+
         struct index_model then = index_model_copy(&model);
         struct saved saved = begin_saving(model.index);
-        pthread_t encoder;
-        REQUIRE_OK(pthread_create(&encoder, NULL, save_the_rest, &saved));
-        take_steps(&model, 10000);
-        REQUIRE_OK(pthread_join(encoder, NULL));
+        take_steps(&model, 100);
+        save_the_rest(&saved);
         index_snapshot_release(model.index, saved.snapshot);
         verify_saved(&saved, &then);
     }
     index_model_destroy(&model);
+}
+END_TEST
+
+/* Copying each part that changes would double the index, and stall the commit that did it. */
+START_TEST(scattered_changes_under_a_snapshot_copy_no_part)
+{
+    const uint64_t keys = 400000; /* enough for slabs */
+    struct index *index = NULL;
+    REQUIRE_OK(index_create(&shapes[1], &index));
+    for (uint64_t i = 1; i <= keys; i++)
+        REQUIRE_OK(index_insert(index, hash_mix(i), i));
+    struct saved before = save(index);
+    const uint64_t bytes = stats_of(index).bytes;
+
+    struct saved during = begin_saving(index);
+    const uint64_t changes = 5000;
+    for (uint64_t i = 1; i <= changes; i++)
+        REQUIRE_OK(index_replace(index, hash_mix(i), i, keys + i));
+    ck_assert_uint_eq(stats_of(index).bytes, bytes + 16 * changes);
+    save_the_rest(&during);
+    index_snapshot_release(index, during.snapshot);
+
+    ck_assert_uint_eq(stats_of(index).bytes, bytes);
+    ck_assert_uint_eq(during.size, before.size);
+    ck_assert(memcmp(during.bytes, before.bytes, before.size) == 0);
+    free(before.bytes);
+    free(during.bytes);
+    index_destroy(index);
 }
 END_TEST
 
@@ -361,11 +399,12 @@ END_TEST
 Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF("index snapshot", a_snapshot_outlives_the_sub_filters_that_drain,
-                            another_thread_encodes_while_the_index_changes,
+                            scattered_changes_under_a_snapshot_copy_no_part,
                             changed_bytes_are_refused_or_harmless,
                             missing_repeated_and_oversized_pieces_are_refused,
                             failed_allocations_lose_nothing, every_other_allocation_may_fail_too);
     suite_add_loop(suite, a_snapshot_ignores_later_changes, ARRAY_SIZE(shapes));
+    suite_add_loop(suite, an_abandoned_snapshot_leaves_no_trace_in_the_next, ARRAY_SIZE(shapes));
     suite_add_loop(suite, a_loaded_index_behaves_exactly_like_the_original, ARRAY_SIZE(shapes));
     suite_add_loop(suite, the_bound_holds_and_is_close, ARRAY_SIZE(shapes));
     return suite;
