@@ -18,6 +18,7 @@ static uint64_t freeze(struct kv *kv)
     pthread_mutex_lock(&kv->writer_lock);
     const uint64_t batches = kv->batches;
     if (kv->active->used > 0 && !kv->io.failed) {
+        kv->frozen_at = clock_now_ns();
         pthread_mutex_lock(&kv->state_lock);
         kv->frozen = kv->active;
         kv->active = &kv->buffers[kv->active == &kv->buffers[0]];
@@ -122,17 +123,9 @@ static int write_commit(struct kv *kv, struct commit *commit, bool *waited)
     }
 }
 
-/* A moving average for pace() in write.c. */
-static void note_pace(struct kv *kv, size_t bytes, uint64_t waited_ns)
-{
-    if (kv->background.committer.running && bytes >= kv->geometry.buffer_size / 4)
-        kv->pace_ns_per_kib = (3 * kv->pace_ns_per_kib + waited_ns * KIB / bytes) / 4;
-}
-
 static int commit_frozen(struct kv *kv)
 {
     const struct write_buffer *buffer = kv->frozen;
-    const uint64_t start = clock_now_ns();
     struct commit commit = {
         .changes = kv->changes,
         .count = collect_changes(kv, buffer),
@@ -148,7 +141,8 @@ static int commit_frozen(struct kv *kv)
 
     kv->used += commit.cost - buffer->cost;
     kv->cleaner.demand = (unsigned)divide_up(buffer->used, kv->geometry.segment_size);
-    note_pace(kv, buffer->used, waited ? clock_now_ns() - start : 0);
+    if (kv->background.committer.running && buffer->used >= buffer->size / 4)
+        pacing_note_commit(&kv->pacing, buffer->used, waited ? clock_now_ns() - kv->frozen_at : 0);
     thaw(kv);
     background_after_commit(kv);
     return 0;

@@ -20,6 +20,7 @@ libstore_la_SOURCES += \
 	kv/kv.h \
 	kv/log.c kv/log.h \
 	kv/lookup.c kv/lookup.h \
+	kv/pacing.c kv/pacing.h \
 	kv/record.c kv/record.h \
 	kv/recovery.c kv/recovery.h \
 	kv/repair.c \

@@ -25,6 +25,7 @@
 #include "kv/compress.h"
 #include "kv/geometry.h"
 #include "kv/journal.h"
+#include "kv/pacing.h"
 #include "kv/segments.h"
 #include "kv/superblock.h"
 #include "kv/worker.h"
@@ -133,7 +134,8 @@ struct kv {
     pthread_cond_t buffer_emptied;
     bool writer_waits; /* for @buffer_emptied */
     struct write_plan *plan;
-    int64_t pacing_debt_ns;
+    struct pacing pacing;
+    uint64_t frozen_at;
     _Atomic uint64_t batches;
     _Atomic uint64_t capacity;
     _Atomic int64_t used;
@@ -141,7 +143,6 @@ struct kv {
     pthread_mutex_t commit_lock;
     struct change *changes;
     struct compressor *compressor;
-    _Atomic uint64_t pace_ns_per_kib; /* how slowly commits go while they wait for the cleaner */
 
     struct sync_group sync;
     struct log log;

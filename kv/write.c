@@ -9,12 +9,6 @@
 #include "kv/commit.h"
 #include "kv/lookup.h"
 
-enum {
-    /* Shorter sleeps would mostly be the kernel's timer slack. */
-    LEAST_PACING_SLEEP_US = 40,
-    MOST_PACING_SLEEP_US = 20000,
-};
-
 /* What one op will do. */
 struct step {
     uint64_t digest;
@@ -212,21 +206,12 @@ static void publish(struct kv *kv, const struct kv_batch *batch, const struct wr
     io_count(&kv->io, KV_APP_BYTES_WRITTEN, batch->app_bytes);
 }
 
-/* While commits wait for the cleaner, writers would run at full speed until the buffer is full and
- * then stand still. Each takes a share of that wait instead, more as the buffer fills. Returns how
- * long to sleep. */
-static uint64_t pace(struct kv *kv, size_t bytes)
+/* Of its bytes or of its keys, whichever will run out first. */
+static double active_fill(const struct kv *kv)
 {
-    const uint64_t ns_per_kib = kv->pace_ns_per_kib;
-    if (ns_per_kib == 0 || !kv->frozen)
-        return 0;
-    const uint64_t fair_share = ns_per_kib * bytes / KIB;
-    kv->pacing_debt_ns += (int64_t)(fair_share * 2 * kv->active->used / kv->active->size);
-    if (kv->pacing_debt_ns < (int64_t)(LEAST_PACING_SLEEP_US * NS_PER_US))
-        return 0;
-    const uint64_t sleep = min_u64((uint64_t)kv->pacing_debt_ns, MOST_PACING_SLEEP_US * NS_PER_US);
-    kv->pacing_debt_ns = 0;
-    return sleep;
+    const double bytes = (double)kv->active->used / (double)kv->active->size;
+    const double keys = (double)kv->active->keys / (double)kv->geometry.limits.batch_ops;
+    return bytes > keys ? bytes : keys;
 }
 
 static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint64_t *sleep_ns)
@@ -240,13 +225,17 @@ static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint6
         return -ENOSPC;
 
     const size_t used_before = kv->active->used;
+    const double fill_before = active_fill(kv);
     kv->plan->arena_need = need;
     stage(kv, batch, kv->plan);
     publish(kv, batch, kv->plan);
     if (commit_is_due(kv))
         worker_wake(&kv->background.committer);
-    if (!batch->no_wait)
-        *sleep_ns = pace(kv, kv->active->used - used_before);
+    if (!batch->no_wait && kv->frozen) {
+        const struct paced_batch paced = {kv->active->used - used_before, fill_before,
+                                          active_fill(kv), clock_now_ns() - kv->frozen_at};
+        *sleep_ns = pacing_sleep_ns(&kv->pacing, &paced);
+    }
     return 0;
 }
 
