@@ -74,6 +74,14 @@ static struct heat_line *line_of(const struct heat_table *table, uint64_t digest
     return &table->lines[(digest >> 32) * table->line_count >> 32];
 }
 
+void heat_prefetch(const struct heat *heat, uint64_t digest)
+{
+    if (heat->current.lines)
+        __builtin_prefetch(line_of(&heat->current, digest));
+    if (heat->retired.lines)
+        __builtin_prefetch(line_of(&heat->retired, digest));
+}
+
 /* @probes is the digest mixed once more, so that cells do not depend on the choice of line. */
 static unsigned cell_of(uint64_t probes, unsigned probe)
 {

@@ -36,6 +36,8 @@ void heat_free(struct heat *heat);
 void heat_fit(struct heat *heat, uint64_t keys);
 size_t heat_bytes(const struct heat *heat);
 
+/* Starts loading what the next two read into the CPU's cache. */
+void heat_prefetch(const struct heat *heat, uint64_t digest);
 /* Bit n is set if @digest was noted n epochs ago, and now and then if it was not. */
 uint8_t heat_history(const struct heat *heat, uint64_t digest);
 /* Notes @digest in this epoch, and returns its history from before the call. */

@@ -141,6 +141,11 @@ void gc_set_load(struct gc_policy *policy, uint64_t live_bytes, uint64_t keys)
         heat_fit(&policy->heat, keys);
 }
 
+void gc_prefetch(const struct gc_policy *policy, uint64_t digest)
+{
+    heat_prefetch(&policy->heat, digest);
+}
+
 static void advance_clock(struct gc_policy *policy, uint32_t bytes)
 {
     policy->now += bytes;

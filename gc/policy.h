@@ -63,6 +63,8 @@ bool gc_head_is_cold(const struct gc_policy *policy, unsigned head);
  * filters. Called before each commit, so it is cheap. Short of memory, it keeps what it has. */
 void gc_set_load(struct gc_policy *policy, uint64_t live_bytes, uint64_t keys);
 
+/* A record of @digest will be placed soon. */
+void gc_prefetch(const struct gc_policy *policy, uint64_t digest);
 /* Notes that a user wrote @record, and returns the head for it. */
 unsigned gc_place_write(struct gc_policy *policy, const struct gc_record *record);
 /* Returns the head for a record that the cleaner moves. */

@@ -41,6 +41,7 @@ struct cache {
     _Atomic uint32_t frames_used;
     uint32_t max_window;
     pthread_mutex_t locks[LOCKS];
+    _Atomic uint32_t *missed; /* page numbers plus one, as many as there are sets */
 
     pthread_mutex_t stream_lock;
     struct stream streams[STREAMS]; /* the most recent first */
@@ -60,7 +61,8 @@ int cache_create(uint64_t size, struct cache **out)
     cache->max_window = (uint32_t)min_u64(CACHE_MAX_READAHEAD, size / STREAMS);
     cache->sets = calloc(cache->set_count, sizeof *cache->sets);
     cache->frames = memory_allocate(cache->set_count * set_bytes);
-    if (!cache->sets || !cache->frames) {
+    cache->missed = calloc(cache->set_count, sizeof *cache->missed);
+    if (!cache->sets || !cache->missed || !cache->frames) {
         cache_destroy(cache);
         return -ENOMEM;
     }
@@ -77,6 +79,7 @@ void cache_destroy(struct cache *cache)
     pthread_mutex_destroy(&cache->stream_lock);
     free(cache->sets);
     free(cache->frames);
+    free(cache->missed);
     free(cache);
 }
 
@@ -174,6 +177,15 @@ void cache_store(struct cache *cache, uint64_t generation, uint32_t offset, stru
         pthread_mutex_unlock(piece.lock);
         done += (uint32_t)(piece.wanted.end - piece.wanted.begin);
     }
+}
+
+bool cache_missed_lately(struct cache *cache, uint64_t address)
+{
+    const uint32_t page = (uint32_t)(address / CACHE_PAGE_SIZE) + 1;
+    _Atomic uint32_t *slot = &cache->missed[(hash_mix(page) >> 32) * cache->set_count >> 32];
+    const bool missed = atomic_load_explicit(slot, memory_order_relaxed) == page;
+    atomic_store_explicit(slot, page, memory_order_relaxed);
+    return missed;
 }
 
 static bool continues(const struct stream *stream, uint64_t address)

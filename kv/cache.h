@@ -23,6 +23,9 @@ bool cache_read(struct cache *cache, uint64_t generation, uint32_t offset, uint8
                 size_t size);
 void cache_store(struct cache *cache, uint64_t generation, uint32_t offset, struct slice bytes);
 
+/* Notes a miss in the page at device address @address. True if it had one a short while ago too. */
+bool cache_missed_lately(struct cache *cache, uint64_t address);
+
 struct readahead {
     uint32_t size; /* 0 for a lone miss, and more as misses keep falling close together */
     bool backward;

@@ -23,7 +23,7 @@ struct cleaner_round {
     struct survey victims[MAX_VICTIMS];
     size_t victim_count;
     size_t max_victims;
-    struct change_list live;
+    change_list live;
     struct compressor *compressor;
 };
 
@@ -151,6 +151,8 @@ static void choose_heads(struct kv *kv, struct cleaner_round *round)
     pthread_mutex_lock(&kv->log.lock);
     for (size_t n = 0; n < round->live.count; n++) {
         struct change *change = &round->live.items[n];
+        if (n + PREFETCH_AHEAD < round->live.count)
+            gc_prefetch(kv->log.policy, change[PREFETCH_AHEAD].digest);
         const struct gc_record record = log_describe(kv, change, &last_data_key);
         change->head = (uint8_t)gc_place_move(kv->log.policy, &record);
         is_cold[change->head] = gc_head_is_cold(kv->log.policy, change->head);
@@ -167,14 +169,11 @@ static void choose_heads(struct kv *kv, struct cleaner_round *round)
 
 static int try_commit(struct kv *kv, struct commit *commit, int margin)
 {
-    size_t kept = 0;
     pthread_mutex_lock(&kv->log.lock);
-    for (size_t n = 0; n < commit->count; n++)
-        if (index_holds(kv->index, commit->changes[n].digest, commit->changes[n].old_place))
-            commit->changes[kept++] = commit->changes[n];
-    commit->count = kept;
+    commit->count = log_keep_live(kv, commit->changes, commit->count);
     commit->margin = margin;
-    const int result = kept > 0 || commit->lost_segment != NO_SEGMENT ? log_commit(kv, commit) : 0;
+    const int result =
+        commit->count > 0 || commit->lost_segment != NO_SEGMENT ? log_commit(kv, commit) : 0;
     pthread_mutex_unlock(&kv->log.lock);
     if (result == 0)
         kv->used += commit->cost;

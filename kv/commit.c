@@ -63,15 +63,13 @@ static size_t collect_changes(struct kv *kv, const struct write_buffer *buffer)
 /* Done only now, under log.lock, because the cleaner may have moved the records meanwhile. */
 static int resolve_old_places(struct kv *kv, struct commit *commit)
 {
-    enum {
-        AHEAD = 8
-    };
     size_t kept = 0;
     for (size_t n = 0; n < commit->count; n++) {
         struct change *change = &commit->changes[n];
         uint64_t places[INDEX_MAX_MATCHES];
-        if (n + AHEAD < commit->count && commit->changes[n + AHEAD].old_place != PLACE_NONE)
-            index_prefetch(kv->index, commit->changes[n + AHEAD].digest);
+        if (n + PREFETCH_AHEAD < commit->count &&
+            commit->changes[n + PREFETCH_AHEAD].old_place != PLACE_NONE)
+            index_prefetch(kv->index, commit->changes[n + PREFETCH_AHEAD].digest);
 
         if (change->old_place != PLACE_NONE) {
             int result = 0;
@@ -97,6 +95,8 @@ static void choose_heads(struct kv *kv, struct commit *commit)
     struct slice last_data_key = {0};
     for (size_t n = 0; n < commit->count; n++) {
         struct change *change = &commit->changes[n];
+        if (n + PREFETCH_AHEAD < commit->count)
+            gc_prefetch(kv->log.policy, change[PREFETCH_AHEAD].digest);
         if (change->record.type == RECORD_NONE)
             continue;
         const struct gc_record record = log_describe(kv, change, &last_data_key);

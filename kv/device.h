@@ -6,7 +6,8 @@
 
 enum {
     DEVICE_MIN_SECTOR = 512,
-    DEVICE_MAX_SECTOR = 4096, /* every buffer is aligned to this */
+    DEVICE_MAX_SECTOR =
+        4096, /* buffers are aligned to this, but for reads that need no alignment */
 };
 
 struct device;

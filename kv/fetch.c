@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 enum {
-    /* Small records are cached even when read alone: their page holds many more. */
     SMALL_SIZE = 2048,
     /* A reader that asks for this much reads ahead by itself, and has its own cache. */
     BULK_SIZE = 64 * 1024,
@@ -80,11 +79,20 @@ struct range {
     uint64_t end;
 };
 
+/* A small record's page holds many more. From a device it comes at no extra cost. From an image in
+ * the kernel's cache it doubles the cost, so there the page must be missed twice. */
+static bool is_worth_its_page(struct kv *kv, uint64_t address, uint64_t size)
+{
+    return size < SMALL_SIZE &&
+           (kv->io.device->read_unit > 1 || cache_missed_lately(kv->cache, address));
+}
+
 /* The pages to read and cache for the sake of @wanted; empty if it is not worth caching. */
 static struct range widen(struct kv *kv, uint64_t segment_start, struct range wanted, uint32_t fill)
 {
-    const struct readahead ahead = cache_readahead(kv->cache, segment_start + wanted.begin);
-    if (ahead.size == 0 && wanted.end - wanted.begin >= SMALL_SIZE)
+    const uint64_t address = segment_start + wanted.begin;
+    const struct readahead ahead = cache_readahead(kv->cache, address);
+    if (ahead.size == 0 && !is_worth_its_page(kv, address, wanted.end - wanted.begin))
         return (struct range){0};
     if (ahead.backward)
         wanted.begin -= min_u64(wanted.begin, ahead.size);
@@ -118,7 +126,9 @@ int fetch(struct fetcher *fetcher, const struct pin *first, const struct pin *la
     const struct range read =
         cached.end ? cached
                    : (struct range){align_down(wanted.begin, kv->io.device->read_unit), wanted.end};
-    uint8_t *to = scratch_of(fetcher);
+    const bool fits =
+        kv->io.device->read_unit == 1 && read.end - read.begin <= sizeof fetcher->local;
+    uint8_t *to = fits ? fetcher->local : scratch_of(fetcher);
     if (!to)
         return -ENOMEM;
     if (io_read(&kv->io, start + read.begin, to, read.end - read.begin) < 0)

@@ -8,7 +8,7 @@
 #include "kv/checkpoint.h"
 
 enum {
-    APPLY_SLICE = 64, /* changes applied in one hold of the state lock */
+    APPLY_SLICE = 16, /* changes applied in one hold of the state lock */
     APPLY_PAUSE_AFTER_US = 500,
 };
 
@@ -75,6 +75,18 @@ struct gc_record log_describe(const struct kv *kv, const struct change *change,
     return record;
 }
 
+size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count)
+{
+    size_t kept = 0;
+    for (size_t n = 0; n < count; n++) {
+        if (n + PREFETCH_AHEAD < count)
+            index_prefetch(kv->index, changes[n + PREFETCH_AHEAD].digest);
+        if (index_holds(kv->index, changes[n].digest, changes[n].old_place))
+            changes[kept++] = changes[n];
+    }
+    return kept;
+}
+
 struct segment_use log_open_segment(struct kv *kv, enum segment_state state, uint8_t head)
 {
     struct log *log = &kv->log;
@@ -132,9 +144,6 @@ static void drain_if_empty(struct kv *kv, uint32_t segment)
 static int apply_slice(struct kv *kv, struct change *changes, size_t count, int64_t *cost)
 {
     int result = 0;
-    for (size_t n = 0; n < count; n++)
-        index_prefetch(kv->index, changes[n].digest);
-
     pthread_mutex_lock(&kv->state_lock);
     for (size_t n = 0; n < count && result == 0; n++)
         result = log_apply_to_index(kv->index, changes[n].digest, &changes[n].old_place,
@@ -161,6 +170,10 @@ static int apply(struct kv *kv, struct commit *commit)
             clock_sleep_ns(1);
             since = clock_now_ns();
         }
+        /* A slice ahead, so that the lock is not held while they come from memory. */
+        for (size_t n = done + APPLY_SLICE;
+             n < min_u64(done + 2 * (size_t)APPLY_SLICE, commit->count); n++)
+            index_prefetch(kv->index, commit->changes[n].digest);
         const int result = apply_slice(kv, commit->changes + done,
                                        min_u64(APPLY_SLICE, commit->count - done), &commit->cost);
         if (result < 0)

@@ -37,6 +37,9 @@ int log_commit(struct kv *kv, struct commit *commit);
 struct gc_record log_describe(const struct kv *kv, const struct change *change,
                               struct slice *last_data_key);
 
+/* Moves the changes whose old places the index still holds to the front, and counts them. */
+size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count);
+
 /* Takes a free segment, of which there must be one. */
 struct segment_use log_open_segment(struct kv *kv, enum segment_state state, uint8_t head);
 

@@ -6,7 +6,7 @@
 
 struct scanner {
     struct survey survey;
-    struct change_list live;
+    change_list live;
 };
 
 /* Returns 0 or -ENOMEM. Close it either way. */

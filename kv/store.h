@@ -31,6 +31,10 @@
 #include "kv/worker.h"
 #include "kv/write_buffer.h"
 
+enum {
+    PREFETCH_AHEAD = 8 /* in a loop over changes that misses the CPU's cache for each */
+};
+
 /* One key's part in a commit. */
 struct change {
     uint64_t digest;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
+#include "kv/log.h"
 
 void survey_begin(struct kv *kv, struct survey *survey, uint32_t segment)
 {
@@ -42,20 +43,6 @@ static int read_segment(struct kv *kv, const struct survey *survey)
     return again == 0 || (again == unreadable && again < survey->fill) ? 0 : -EIO;
 }
 
-static int push(struct change_list *list, struct change change)
-{
-    if (list->count == list->capacity) {
-        const size_t capacity = max_u64(2 * list->capacity, 256);
-        struct change *items = realloc(list->items, capacity * sizeof *items);
-        if (!items)
-            return -ENOMEM;
-        list->items = items;
-        list->capacity = capacity;
-    }
-    list->items[list->count++] = change;
-    return 0;
-}
-
 static bool parse_at(const struct survey *survey, uint64_t offset, struct record *record)
 {
     return record_parse((struct slice){survey->bytes + offset, survey->fill - offset}, record);
@@ -82,7 +69,7 @@ static int walk(const struct kv *kv, const struct survey *survey)
         if (record_is_pair(&change.record)) {
             change.digest = hash_key(change.record.key, kv->key_seed);
             change.old_place = place_of(start_of(kv, survey) + offset, size);
-            if (push(survey->live, change) < 0)
+            if (!LIST_ADD(*survey->live, change))
                 return -ENOMEM;
         }
         offset += size;
@@ -94,22 +81,15 @@ static int walk(const struct kv *kv, const struct survey *survey)
  * of, and all intact. */
 static bool keep_live(struct kv *kv, const struct survey *survey, size_t first)
 {
-    enum {
-        AHEAD = 8
-    };
-    struct change_list *list = survey->live;
-    size_t kept = first;
+    change_list *list = survey->live;
     uint64_t bytes = 0;
 
     pthread_mutex_lock(&kv->log.lock);
-    for (size_t n = first; n < list->count; n++) {
-        if (n + AHEAD < list->count)
-            index_prefetch(kv->index, list->items[n + AHEAD].digest);
-        if (index_holds(kv->index, list->items[n].digest, list->items[n].old_place)) {
-            bytes += place_size(list->items[n].old_place);
-            list->items[kept++] = list->items[n];
-        }
-    }
+    const size_t kept = list->count > first
+                            ? first + log_keep_live(kv, list->items + first, list->count - first)
+                            : first;
+    for (size_t n = first; n < kept; n++)
+        bytes += place_size(list->items[n].old_place);
     const struct segment *segment = &kv->log.segments.table[survey->segment];
     bool complete = kept - first == segment->records && bytes == segment->live;
     pthread_mutex_unlock(&kv->log.lock);
@@ -144,7 +124,7 @@ static int examine_slot(struct slot_search *search, uint64_t place)
         change.digest = hash_key(change.record.key, kv->key_seed);
         if (place == place_of(place_address(place), record_size(&change.record)) &&
             index_holds(kv->index, change.digest, place))
-            return push(survey->live, change);
+            return LIST_ADD(*survey->live, change) ? 0 : -ENOMEM;
     }
     io_note_damage(&kv->io, "record", place_address(place));
     survey->damaged++;
@@ -163,9 +143,8 @@ static int examine_slots(struct index_visitor *visitor, const uint64_t *places, 
 
 static int compare_places(const void *a, const void *b)
 {
-    const uint64_t first = ((const struct change *)a)->old_place;
-    const uint64_t second = ((const struct change *)b)->old_place;
-    return (first > second) - (first < second);
+    return compare_u64(((const struct change *)a)->old_place,
+                       ((const struct change *)b)->old_place);
 }
 
 /* A damaged header derails the walk. The index still knows where each live record starts, at the
@@ -173,7 +152,7 @@ static int compare_places(const void *a, const void *b)
 static int search_index(struct kv *kv, struct survey *survey, size_t first)
 {
     struct slot_search search = {.visitor = {examine_slots}, .kv = kv, .survey = survey};
-    struct change_list *list = survey->live;
+    change_list *list = survey->live;
     list->count = first;
 
     pthread_mutex_lock(&kv->log.lock);

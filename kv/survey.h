@@ -3,19 +3,16 @@
 #ifndef KV_SURVEY_H
 #define KV_SURVEY_H
 
+#include "base/list.h"
 #include "kv/store.h"
 
 /* All zeros is an empty list; free() the items. */
-struct change_list {
-    struct change *items;
-    size_t count;
-    size_t capacity;
-};
+typedef LIST_OF(struct change) change_list;
 
 struct survey {
-    uint8_t *bytes;           /* in: room for a segment, from io_alloc() */
-    bool skip_unreadable;     /* in: go on even if the device seems to have stopped answering */
-    struct change_list *live; /* in: gets each intact record, with its digest and (old) place */
+    uint8_t *bytes;       /* in: room for a segment, from io_alloc() */
+    bool skip_unreadable; /* in: go on even if the device seems to have stopped answering */
+    change_list *live;    /* in: gets each intact record, with its digest and (old) place */
 
     uint32_t segment;
     uint64_t generation;

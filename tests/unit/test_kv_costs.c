@@ -119,6 +119,30 @@ START_TEST(a_hit_is_one_read_and_a_miss_is_none)
 }
 END_TEST
 
+START_TEST(an_image_gives_a_small_record_alone_until_its_page_is_missed_again)
+{
+    struct test_store store;
+    create_large(&store, DEVICE_MAX_SECTOR);
+    faulty_device_reshape(store.device, DEVICE_MAX_SECTOR, 1);
+    test_put_range(&store, 0, 50000, 1, 100);
+    test_store_reopen(&store);
+
+    uint64_t bytes[3];
+    for (uint32_t round = 0; round < ARRAY_SIZE(bytes); round++) {
+        const uint64_t before = counts(&store).bytes_read;
+        test_expect_range(&store, 1000, 1001, 1, 100);
+        bytes[round] = counts(&store).bytes_read - before;
+        /* Misses far apart, so that readahead forgets this one. */
+        for (uint32_t id = 5000 + round * 100; id < 45000; id += 4000)
+            test_expect_range(&store, id, id + 1, 1, 100);
+    }
+    ck_assert_uint_lt(bytes[0], 200);
+    ck_assert_uint_ge(bytes[1], 4096);
+    ck_assert_uint_eq(bytes[2], 0);
+    test_store_destroy(&store);
+}
+END_TEST
+
 START_TEST(neighbours_are_fetched_together)
 {
     enum {
@@ -174,6 +198,7 @@ Suite *test_suite(void)
 {
     Suite *suite =
         SUITE_OF("kv costs", the_buffer_absorbs_rewrites, a_hit_is_one_read_and_a_miss_is_none,
+                 an_image_gives_a_small_record_alone_until_its_page_is_missed_again,
                  neighbours_are_fetched_together, an_unused_store_is_never_written);
     suite_add_loop(suite, each_device_byte_is_counted_once, 3);
     suite_add_loop(suite, a_small_sync_is_one_write_and_one_flush, 2);
