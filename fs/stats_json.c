@@ -20,13 +20,6 @@ const char *stats_cause_name(enum kv_counter cause)
     return name_in(names, ARRAY_SIZE(names), cause);
 }
 
-const char *stats_gc_name(enum gc_kind gc)
-{
-    static const char *const names[] = {
-        [GC_HOTCOLD] = "hotcold", [GC_GREEDY] = "greedy", [GC_FIFO] = "fifo"};
-    return name_in(names, ARRAY_SIZE(names), gc);
-}
-
 const char *stats_compression_name(enum kv_compression compression)
 {
     static const char *const names[] = {
@@ -142,7 +135,7 @@ static void put_space(struct json *json, const struct kv_stats *stats)
 static void put_state(struct json *json, const struct kv_stats *stats)
 {
     open_object(json, "options");
-    fprintf(member(json, "gc"), "\"%s\"", stats_gc_name(stats->gc));
+    fprintf(member(json, "gc"), "\"%s\"", gc_kind_name(stats->gc));
     fprintf(member(json, "compress"), "\"%s\"", stats_compression_name(stats->compression));
     fputs(stats->read_only ? "true" : "false", member(json, "read_only"));
     close_object(json);

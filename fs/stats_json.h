@@ -18,7 +18,6 @@ void stats_json_print_counters(FILE *out, const struct kv_counters *counters, in
 /* "data", "metadata", "cleaner", "checkpoint" or "padding". */
 const char *stats_cause_name(enum kv_counter cause);
 /* As mount options spell them; "unknown" for any other value. */
-const char *stats_gc_name(enum gc_kind gc);
 const char *stats_compression_name(enum kv_compression compression);
 
 /* Each is NAN, and null in the JSON, while its divisor is 0. */

@@ -89,6 +89,9 @@ int kv_format_check(const struct kv_format_options *options, uint64_t device_siz
 /* Makes an empty store, durably. */
 int kv_format(struct device *device, const struct kv_format_options *options, struct error *error);
 
+/* Whether @device starts as a store does, damaged or not. */
+bool kv_has_signature(struct device *device);
+
 /* Reads the superblock alone. Returns -EMEDIUMTYPE if the device holds no store, -EPROTO if a
  * newer version made it, and -EBADMSG if it is truncated or both superblocks are damaged. */
 int kv_identify(struct device *device, struct kv_identity *identity, struct error *error);

@@ -129,6 +129,14 @@ enum verdict {
     NEWER,
 };
 
+bool kv_has_signature(struct device *device)
+{
+    alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];
+    return device->size >= sizeof sector &&
+           device->ops->read(device, 0, sector, sizeof sector) == 0 &&
+           memcmp(sector, MAGIC, sizeof MAGIC) == 0;
+}
+
 static enum verdict read_copy(struct io *io, unsigned copy, struct superblock *superblock)
 {
     alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];

@@ -193,7 +193,7 @@ static bool play(struct demo *demo, enum gc_kind gc, const char *idea, struct kv
 {
     if (!stage_mount(&demo->stage, demo->image_size, gc))
         return false;
-    console_printf(&demo->console, INK_BOLD, "\ngc=%s", stats_gc_name(gc));
+    console_printf(&demo->console, INK_BOLD, "\ngc=%s", gc_kind_name(gc));
     printf(": %s\n", idea);
     console_printf(&demo->console, INK_FAINT, "%26s%10s%10s%7s", "apps wrote", "device", "cleaner",
                    "WA");

@@ -130,7 +130,7 @@ bool stage_mount(struct stage *stage, uint64_t size, enum gc_kind gc)
     char size_text[24];
     char option[24];
     snprintf(size_text, sizeof size_text, "%" PRIu64, size);
-    snprintf(option, sizeof option, "gc=%s", stats_gc_name(gc));
+    snprintf(option, sizeof option, "gc=%s", gc_kind_name(gc));
     const char *const mkfs[] = {self, "mkfs", "--size", size_text, "--", stage->image, NULL};
     const char *const mount[] = {self, "mount",      "--foreground", "-o", option,
                                  "--", stage->image, stage->mount,   NULL};

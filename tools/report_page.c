@@ -93,7 +93,7 @@ static void print_header(FILE *out, const struct recording *recording, const str
         text_print_html(out, slice_of_field(watch->mount.identity.label, KV_LABEL_SIZE));
         fputs(" &middot; ", out);
     }
-    fprintf(out, "gc=%s, compress=%s</p></header>\n", stats_gc_name(watch->stats.gc),
+    fprintf(out, "gc=%s, compress=%s</p></header>\n", gc_kind_name(watch->stats.gc),
             stats_compression_name(watch->stats.compression));
 }
 

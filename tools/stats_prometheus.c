@@ -126,7 +126,7 @@ void stats_print_prometheus(FILE *out, const struct stats_subject *subject)
     begin_series(&to, "info");
     print_label(out, "path", slice_of_text(subject->path));
     print_label(out, "label", slice_of_field(subject->identity.label, KV_LABEL_SIZE));
-    print_label(out, "gc", slice_of_text(stats_gc_name(subject->stats.gc)));
+    print_label(out, "gc", slice_of_text(gc_kind_name(subject->stats.gc)));
     print_label(out, "compress", slice_of_text(stats_compression_name(subject->stats.compression)));
     fputs("} 1\n", out);
 

@@ -88,7 +88,7 @@ static void print_title(const struct console *console, const struct stats_subjec
         fputs("\", ", console->out);
     }
     if (subject->mounted) {
-        fprintf(console->out, "gc=%s, compress=%s%s\n\n", stats_gc_name(stats->gc),
+        fprintf(console->out, "gc=%s, compress=%s%s\n\n", gc_kind_name(stats->gc),
                 stats_compression_name(stats->compression), stats->read_only ? ", read-only" : "");
     } else {
         const bool files = subject->identity.contents == KV_CONTENTS_FILESYSTEM;

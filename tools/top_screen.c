@@ -42,7 +42,7 @@ static void draw_title(const struct canvas *canvas, const struct watch *watch)
     const char *alarm = stats->failed ? "DEVICE FAILED  " : damaged ? "DAMAGE FOUND  " : "";
     char state[128];
     const int length =
-        snprintf(state, sizeof state, "gc=%s%s  %s of %s used  q quits", stats_gc_name(stats->gc),
+        snprintf(state, sizeof state, "gc=%s%s  %s of %s used  q quits", gc_kind_name(stats->gc),
                  stats->read_only ? ",ro" : "", size_format(stats->space.used).text,
                  size_format(stats->space.capacity).text);
     const int start = canvas_printf(canvas, 0, 0, INK_BOLD, "emberfs top  ");

@@ -76,13 +76,7 @@ struct mount_options mount_options_default(void)
 
 static int parse_gc(const char *value, struct mount_options *options)
 {
-    for (enum gc_kind gc = GC_HOTCOLD; gc <= GC_FIFO; gc++) {
-        if (strcmp(value, stats_gc_name(gc)) == 0) {
-            options->gc = gc;
-            return 0;
-        }
-    }
-    return -EINVAL;
+    return gc_kind_parse(value, &options->gc);
 }
 
 static int parse_compress(const char *value, struct mount_options *options)

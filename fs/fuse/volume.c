@@ -100,19 +100,11 @@ int volume_wipe(const char *path)
     return result;
 }
 
-static bool starts_with_our_name(struct device *device)
-{
-    _Alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];
-    return device->size >= sizeof sector &&
-           device->ops->read(device, 0, sector, sizeof sector) == 0 &&
-           memcmp(sector, "emberfs", strlen("emberfs")) == 0;
-}
-
 /* libblkid is asked only if our own signature is gone: a stored file can look like anything. */
 int volume_check_not_replaced(const char *path, struct device *device, struct error *error)
 {
     char type[VOLUME_TYPE_SIZE];
-    if (starts_with_our_name(device) || volume_probe(path, type) != 0 || type[0] == '\0')
+    if (kv_has_signature(device) || volume_probe(path, type) != 0 || type[0] == '\0')
         return 0;
     return error_set(error, -EMEDIUMTYPE, "holds %s, not emberfs", type);
 }
