@@ -223,7 +223,12 @@ const struct fs_limits *fs_get_limits(const struct fs *fs)
 
 int fs_sync(struct fs *fs)
 {
-    kv_count(fs->kv, KV_APP_SYNCS, 1);
+    return fs_sync_for(fs, 1);
+}
+
+int fs_sync_for(struct fs *fs, uint64_t callers)
+{
+    kv_count(fs->kv, KV_APP_SYNCS, callers);
     return kv_sync(fs->kv);
 }
 

@@ -91,6 +91,8 @@ const struct fs_limits *fs_get_limits(const struct fs *fs);
 int fs_statfs(struct fs *fs, struct statvfs *out);
 /* fsync of any file or directory: makes every earlier change durable. */
 int fs_sync(struct fs *fs);
+/* The same, counted as the fsyncs of so many @callers. */
+int fs_sync_for(struct fs *fs, uint64_t callers);
 
 /* Names */
 

@@ -1,6 +1,7 @@
 #include "fs/txn.h"
 
 #include "base/clock.h"
+#include "base/waiting.h"
 #include "fs/inode.h"
 #include "fs/orphans.h"
 
@@ -66,6 +67,7 @@ void writer_lock(struct fs *fs)
 {
     if (pthread_mutex_trylock(&fs->writer_lock) == 0)
         return;
+    waiting_warn(WAIT_LONG);
     fs->waiting_writers++;
     pthread_mutex_lock(&fs->writer_lock);
     fs->waiting_writers--;
@@ -79,6 +81,7 @@ void writer_unlock(struct fs *fs)
 /* A mutex is not fair: a thread that takes it again at once beats one that must wake up first. */
 void writer_yield(struct fs *fs)
 {
+    waiting_warn(WAIT_LONG); /* for the job itself */
     if (fs->waiting_writers > 0)
         clock_sleep_ns(YIELD_NS);
 }

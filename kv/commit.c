@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/clock.h"
+#include "base/waiting.h"
 #include "kv/background.h"
 #include "kv/cleaner.h"
 #include "kv/log.h"
@@ -162,6 +163,7 @@ static int commit_buffer(struct kv *kv, uint64_t *batches)
 int kv_commit(struct kv *kv)
 {
     uint64_t batches;
+    waiting_warn(WAIT_LONG);
     return commit_buffer(kv, &batches);
 }
 
@@ -181,6 +183,8 @@ int kv_sync(struct kv *kv)
 {
     struct sync_group *group = &kv->sync;
     const uint64_t target = kv->batches;
+    if (group->durable_batches < target)
+        waiting_warn(WAIT_LONG);
 
     pthread_mutex_lock(&group->lock);
     while (group->durable_batches < target && !kv->io.failed) {

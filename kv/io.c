@@ -5,6 +5,7 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
+#include "base/waiting.h"
 
 /* A program that keeps reading one bad block must not fill the system's log. */
 enum {
@@ -22,6 +23,7 @@ int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
     size = align_up(size, io->device->read_unit);
     io_count(io, KV_DEVICE_READS, 1);
     io_count(io, KV_DEVICE_BYTES_READ, size);
+    waiting_warn(WAIT_BRIEF);
     const int result = io->device->ops->read(io->device, offset, buffer, size);
     if (result == 0)
         return 0;

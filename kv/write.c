@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "base/waiting.h"
 #include "kv/background.h"
 #include "kv/commit.h"
 #include "kv/lookup.h"
@@ -80,6 +81,7 @@ static int wait_for_buffer(struct kv *kv, const struct kv_batch *batch, size_t n
             return -EAGAIN;
         if (worker_wake(&kv->background.committer)) {
             kv->writer_waits = true;
+            waiting_warn(WAIT_LONG);
             pthread_cond_wait(&kv->buffer_emptied, &kv->writer_lock);
             continue;
         }
@@ -252,7 +254,9 @@ int kv_write(struct kv *kv, const struct kv_batch *batch)
     pthread_mutex_unlock(&kv->writer_lock);
     if (result == 0)
         background_note_activity(kv);
-    if (sleep_ns > 0)
+    if (sleep_ns > 0) {
+        waiting_warn(WAIT_LONG);
         clock_sleep_ns(sleep_ns);
+    }
     return result;
 }

@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/waiting.h"
 #include "fs/fuse/crew.h"
 
 #define NAP_NS (50 * NS_PER_US)
@@ -35,6 +36,7 @@ enum {
 
 struct worker {
     struct request request;
+    struct wait_listener listener;
     struct connection *connection;
     unsigned thread;
     uint8_t *memory;
@@ -70,17 +72,15 @@ static bool is_forget(const struct fuse_in_header *header)
     return header->opcode == FUSE_FORGET || header->opcode == FUSE_BATCH_FORGET;
 }
 
-/* Whether a request takes much longer than one small device read, as a rule. The crew's supervisor
- * catches the exceptions. */
-static bool may_block(const struct fuse_in_header *header)
+/* Whether a request keeps its thread busy for long, as a rule. Waits give a warning of their own,
+ * and the crew's supervisor catches the rest. */
+static bool is_slow(const struct fuse_in_header *header)
 {
     switch (header->opcode) {
     case FUSE_READ:
         return ((const struct fuse_read_in *)(header + 1))->size > LARGE_TRANSFER;
     case FUSE_READDIR:
     case FUSE_READDIRPLUS:
-    case FUSE_FSYNC:
-    case FUSE_FSYNCDIR:
     case FUSE_STATFS:
     case FUSE_FALLOCATE:
     case FUSE_IOCTL:
@@ -97,6 +97,15 @@ static bool reply_bare(struct connection *connection, uint64_t unique, int resul
     return write(connection->device, &reply, sizeof reply) == sizeof reply;
 }
 
+/* A lone client sends nothing while it waits for one read, so an offer would only slow it. */
+static void before_waiting(struct wait_listener *listener, enum wait_length length)
+{
+    const struct worker *worker =
+        (const struct worker *)((uint8_t *)listener - offsetof(struct worker, listener));
+    if (length == WAIT_LONG || worker->has_company)
+        crew_offer_device(worker->connection->crew, worker->thread);
+}
+
 static int prepare(struct crew_job *job, unsigned thread)
 {
     struct connection *connection = (struct connection *)job;
@@ -106,6 +115,7 @@ static int prepare(struct crew_job *job, unsigned thread)
     worker->memory = memory_allocate(SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER);
     if (!worker->memory)
         return -ENOMEM;
+    worker->listener.warn = before_waiting;
     worker->connection = connection;
     worker->thread = thread;
     worker->header = (struct fuse_in_header *)(worker->memory + REQUEST_OFFSET);
@@ -166,12 +176,14 @@ static void serve(struct crew_job *job, unsigned thread)
         return;
     }
     translate_for_libfuse(header);
-    if (worker->has_company || may_block(header))
+    if (is_slow(header))
         crew_offer_device(connection->crew, thread);
 
     pthread_setspecific(connection->worker_key, worker);
+    waiting_set_listener(&worker->listener);
     fuse_session_process_buf(connection->session,
                              &(struct fuse_buf){.size = header->len, .mem = header});
+    waiting_set_listener(NULL);
     if (is_forget(header))
         connection->forgets_finished++;
 }
@@ -192,6 +204,8 @@ static ssize_t send_message(int fd, struct iovec *parts, int count, void *userda
     struct connection *connection = userdata;
     const struct worker *worker = pthread_getspecific(connection->worker_key);
     const struct fuse_out_header *message = parts[0].iov_base;
+    if (!worker) /* the syncer's thread */
+        return writev(fd, parts, count);
     if (worker->header->opcode == FUSE_INIT && count == 2)
         choose_features(connection, (const struct fuse_init_in *)(worker->header + 1),
                         parts[1].iov_base);
@@ -246,7 +260,8 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     connection->job = (struct crew_job){prepare, receive, serve};
     connection->server = server;
     connection->device = device;
-    connection->max_write = clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
+    connection->max_write =
+        clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
     pthread_mutex_init(&connection->receiving, NULL);
 
     int result = start_session(connection, operations);

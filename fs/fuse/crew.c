@@ -83,8 +83,9 @@ static bool take_turn(struct member *member, uint64_t turn)
 void crew_offer_device(struct crew *crew, unsigned thread)
 {
     struct member *member = &crew->members[thread];
-    if (!member->offered)
-        watch_device(crew);
+    if (member->offered || !is_serving(member->turn))
+        return;
+    watch_device(crew);
     member->offered = true;
 }
 

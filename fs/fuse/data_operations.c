@@ -67,7 +67,7 @@ static void on_fsync(fuse_req_t req, fuse_ino_t node, int data_only, struct fuse
     (void)node;
     (void)data_only;
     (void)info;
-    reply_result(req, fs_sync(fs_of(req)));
+    syncer_answer(request_of(req)->server->syncer, req);
 }
 
 static void on_fallocate(fuse_req_t req, fuse_ino_t node, int mode, off_t offset, off_t length,

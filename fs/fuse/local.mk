@@ -15,6 +15,6 @@ libglue_la_SOURCES += fs/fuse/libfuse.h fs/fuse/crew.c fs/fuse/crew.h
 libglue_la_SOURCES += fs/fuse/connection.c fs/fuse/connection.h
 libglue_la_SOURCES += fs/fuse/operations.c fs/fuse/operations.h fs/fuse/name_operations.c
 libglue_la_SOURCES += fs/fuse/attribute_operations.c fs/fuse/data_operations.c
-libglue_la_SOURCES += fs/fuse/ring_reader.c fs/fuse/ring_reader.h
+libglue_la_SOURCES += fs/fuse/ring_reader.c fs/fuse/ring_reader.h fs/fuse/syncer.c fs/fuse/syncer.h
 libglue_la_SOURCES += fs/fuse/stats_file.c fs/fuse/stats_file.h
 libglue_la_SOURCES += fs/fuse/control.c fs/fuse/control.h fs/fuse/control_operations.c

@@ -51,6 +51,8 @@ static int open_layers(struct server *server, const char *path, struct error *er
     result = activity_create(&server->activity);
     if (result == 0)
         result = kv_start_threads(server->kv);
+    if (result == 0)
+        result = syncer_create(server->fs, &server->syncer);
     return result == 0 ? 0 : error_set(error, result, "cannot start: %s", strerror(-result));
 }
 
@@ -84,6 +86,7 @@ int server_open(struct server *server, const char *path, const struct mount_opti
 int server_close(struct server *server)
 {
     file_device_announce_close(server->file);
+    syncer_destroy(server->syncer);
     const int fs_result = fs_close(server->fs);
     const int kv_result = kv_close(server->kv);
     ring_reader_destroy(server->reader);

@@ -7,6 +7,7 @@
 #include "fs/activity.h"
 #include "fs/fuse/options.h"
 #include "fs/fuse/stats_file.h"
+#include "fs/fuse/syncer.h"
 #include "kv/file_device.h"
 
 struct server {
@@ -14,6 +15,7 @@ struct server {
     struct file_reader *reader; /* of a block device, or NULL */
     struct kv *kv;
     struct fs *fs;
+    struct syncer *syncer;
     struct activity *activity;
     struct logger *logger;
     struct stats_file stats_file;
