@@ -3,7 +3,10 @@
 #include <errno.h>
 #include <pthread.h>
 
+#include "base/clock.h"
 #include "base/list.h"
+
+#define MOST_GATHERING_NS NS_PER_MS
 
 typedef LIST_OF(fuse_req_t) request_list;
 
@@ -15,8 +18,17 @@ struct syncer {
     pthread_cond_t changed;
     unsigned syncs; /* under way, on any thread */
     request_list queue;
+    size_t expected; /* callers in the next group, who are awaited until @gather_until */
+    uint64_t gather_until;
     bool stopping;
 };
+
+/* Callers that a sync has just released tend to be back at once. Going on without them would split
+ * the callers for good into two groups that take turns, with a flush for each. */
+static bool is_gathering(const struct syncer *syncer, size_t arrived)
+{
+    return arrived < syncer->expected && clock_now_ns() < syncer->gather_until;
+}
 
 /* Trades the empty @group for the queue. Returns false once there will be no more. */
 static bool take_group(struct syncer *syncer, request_list *group)
@@ -24,6 +36,11 @@ static bool take_group(struct syncer *syncer, request_list *group)
     pthread_mutex_lock(&syncer->lock);
     while (syncer->syncs > 0 || (syncer->queue.count == 0 && !syncer->stopping))
         pthread_cond_wait(&syncer->changed, &syncer->lock);
+    while (is_gathering(syncer, syncer->queue.count)) {
+        const struct timespec deadline = timespec_of_ns(syncer->gather_until);
+        pthread_cond_clockwait(&syncer->changed, &syncer->lock, CLOCK_MONOTONIC, &deadline);
+    }
+
     const request_list queue = syncer->queue;
     syncer->queue = *group;
     *group = queue;
@@ -34,8 +51,13 @@ static bool take_group(struct syncer *syncer, request_list *group)
 
 static int sync_for(struct syncer *syncer, size_t callers)
 {
+    const uint64_t start = clock_now_ns();
     const int result = fs_sync_for(syncer->fs, callers);
+    const uint64_t end = clock_now_ns();
+
     pthread_mutex_lock(&syncer->lock);
+    syncer->expected = callers + syncer->queue.count;
+    syncer->gather_until = end + min_u64(end - start, MOST_GATHERING_NS);
     if (--syncer->syncs == 0 && syncer->queue.count > 0)
         pthread_cond_signal(&syncer->changed);
     pthread_mutex_unlock(&syncer->lock);
@@ -58,10 +80,16 @@ static void *answer_groups(void *argument)
 void syncer_answer(struct syncer *syncer, fuse_req_t req)
 {
     pthread_mutex_lock(&syncer->lock);
-    const bool alone = syncer->syncs == 0 && syncer->queue.count == 0;
+    const bool alone = syncer->syncs == 0 && syncer->queue.count == 0 && !is_gathering(syncer, 1);
     const bool queued = !alone && LIST_ADD(syncer->queue, req);
+    const size_t arrived = syncer->queue.count;
+    const bool wakes =
+        queued && syncer->syncs == 0 && (arrived == 1 || arrived == syncer->expected);
     syncer->syncs += !queued;
     pthread_mutex_unlock(&syncer->lock);
+
+    if (wakes)
+        pthread_cond_signal(&syncer->changed);
     if (!queued)
         fuse_reply_err(req, -sync_for(syncer, 1));
 }

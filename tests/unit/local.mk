@@ -57,6 +57,11 @@ tests_unit_test_fs_space_LDADD = $(TEST_LIBS)
 tests_unit_test_fs_space_LDFLAGS = $(WRAP_KV_WRITE)
 CHECK_SUITES += tests/unit/test_fs_threads
 tests_unit_test_fs_threads_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_serving_threads
+tests_unit_test_serving_threads_LDADD = libglue.la $(TEST_LIBS)
+tests_unit_test_serving_threads_LDFLAGS = -Wl,--wrap=fuse_reply_err
+CHECK_SUITES += tests/unit/test_ring_reader
+tests_unit_test_ring_reader_LDADD = libglue.la $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_fs_check
 tests_unit_test_fs_check_LDADD = $(TEST_LIBS)
 tests_unit_test_fs_check_LDFLAGS = $(WRAP_ALLOCATOR)

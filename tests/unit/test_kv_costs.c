@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "base/clock.h"
+#include "base/waiting.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"
 
@@ -174,6 +175,39 @@ START_TEST(neighbours_are_fetched_together)
 }
 END_TEST
 
+struct warnings {
+    struct wait_listener listener;
+    unsigned of[WAIT_LONG + 1];
+};
+
+static void count_warning(struct wait_listener *listener, enum wait_length length)
+{
+    ((struct warnings *)listener)->of[length]++;
+}
+
+START_TEST(only_calls_that_reach_the_device_warn_of_a_wait)
+{
+    struct test_store store;
+    create_large(&store, DEVICE_MIN_SECTOR);
+    struct warnings warnings = {.listener.warn = count_warning};
+    waiting_set_listener(&warnings.listener);
+
+    test_put_range(&store, 0, 1, 1, TEST_BLOCK_SIZE);
+    test_expect_range(&store, 0, 1, 1, TEST_BLOCK_SIZE);
+    ck_assert_uint_eq(warnings.of[WAIT_BRIEF] + warnings.of[WAIT_LONG], 0);
+    ck_assert_int_eq(kv_sync(store.kv), 0);
+    ck_assert_int_eq(kv_sync(store.kv), 0);
+    ck_assert_uint_eq(warnings.of[WAIT_LONG], 1);
+
+    test_store_reopen(&store);
+    warnings.of[WAIT_BRIEF] = 0;
+    test_expect_range(&store, 0, 1, 1, TEST_BLOCK_SIZE);
+    ck_assert_uint_eq(warnings.of[WAIT_BRIEF], 1);
+    waiting_set_listener(NULL);
+    test_store_destroy(&store);
+}
+END_TEST
+
 START_TEST(an_unused_store_is_never_written)
 {
     struct test_store store;
@@ -199,7 +233,8 @@ Suite *test_suite(void)
     Suite *suite =
         SUITE_OF("kv costs", the_buffer_absorbs_rewrites, a_hit_is_one_read_and_a_miss_is_none,
                  an_image_gives_a_small_record_alone_until_its_page_is_missed_again,
-                 neighbours_are_fetched_together, an_unused_store_is_never_written);
+                 only_calls_that_reach_the_device_warn_of_a_wait, neighbours_are_fetched_together,
+                 an_unused_store_is_never_written);
     suite_add_loop(suite, each_device_byte_is_counted_once, 3);
     suite_add_loop(suite, a_small_sync_is_one_write_and_one_flush, 2);
     return suite;
