@@ -77,6 +77,7 @@ struct draft {
     struct index_snapshot *snapshot;
     uint8_t *piece;
     struct twin_stream stream;
+    uint64_t flushed; /* bytes of both its copies */
 };
 
 static uint8_t *put_use(uint8_t *to, struct segment_use use)
@@ -139,6 +140,19 @@ static int begin(struct kv *kv, struct draft *draft)
     return 0;
 }
 
+/* A flush covers the whole device, so a sync has to wait for what a checkpoint left unflushed. That
+ * is kept to the size of a commit. An error is latched, and fails the stream's next write. */
+static void flush_behind(struct kv *kv, struct draft *draft)
+{
+    const uint64_t written = 2 * draft->stream.page * TWIN_PAGE_SIZE;
+    if (written - draft->flushed < kv->geometry.buffer_size / 2)
+        return;
+    draft->flushed = written;
+    pthread_mutex_lock(&kv->log.flush_lock);
+    log_flush_device(kv);
+    pthread_mutex_unlock(&kv->log.flush_lock);
+}
+
 static int write_stream(struct kv *kv, struct draft *draft)
 {
     twin_stream_write(&draft->stream, (struct slice){draft->table, draft->table_size});
@@ -151,6 +165,7 @@ static int write_stream(struct kv *kv, struct draft *draft)
         store_u32(frame, (uint32_t)piece.size);
         twin_stream_write(&draft->stream, (struct slice){frame, sizeof frame});
         twin_stream_write(&draft->stream, piece);
+        flush_behind(kv, draft);
     } while (piece.size > 0 && draft->stream.error == 0);
 
     pthread_mutex_lock(&kv->log.lock);

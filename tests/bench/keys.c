@@ -1,9 +1,10 @@
 /* usage: keys IMAGE COUNT
  *
  * Grows a new store to COUNT keys, and prints on one line: the least and the most index bytes a
- * key over the last doubling, how many times over the index grew, the checkpoints written, the
- * longest put and the longest get by another thread in ms, and the device reads of a hit and of a
- * miss. */
+ * key over the last doubling, how many times over the index grew, the longest put and the longest
+ * get by another thread in ms, the same two for overwrites and syncs during checkpoints, and the
+ * device reads of a hit and of a miss. */
+#include "kv/admin.h"
 #include "kv/stats.h"
 #include "lib/handle.h"
 #include "tests/bench/bench.h"
@@ -17,6 +18,8 @@
 enum {
     VALUE_SIZE = 100,
     LOOKUPS = 200000,
+    CHECKPOINTS = 3,
+    PUTS_PER_SYNC = 2000,
 };
 
 struct growth {
@@ -26,6 +29,7 @@ struct growth {
     uint64_t first_slots;
     uint64_t longest_get_ns;
     uint64_t longest_put_ns;
+    uint8_t value[VALUE_SIZE];
     double least_bytes;
     double most_bytes;
 };
@@ -85,17 +89,18 @@ static void sample_index(struct growth *growth)
     growth->most_bytes = fmax(growth->most_bytes, bytes);
 }
 
+static void put(struct growth *growth, uint64_t number)
+{
+    const struct bench_key key = key_number(number);
+    const uint64_t start = clock_now_ns();
+    MUST_OK(emberkv_put(growth->store, &key, sizeof key, growth->value, VALUE_SIZE));
+    growth->longest_put_ns = max_u64(growth->longest_put_ns, clock_now_ns() - start);
+}
+
 static void grow(struct growth *growth, uint64_t count)
 {
-    pthread_t watcher;
-    MUST_OK(-pthread_create(&watcher, NULL, watch_for_pauses, growth));
-    uint8_t value[VALUE_SIZE];
-    rng_fill(&(struct rng){2}, value, sizeof value);
     for (uint64_t n = 0; n < count; n++) {
-        const struct bench_key key = key_number(n);
-        const uint64_t start = clock_now_ns();
-        MUST_OK(emberkv_put(growth->store, &key, sizeof key, value, sizeof value));
-        growth->longest_put_ns = max_u64(growth->longest_put_ns, clock_now_ns() - start);
+        put(growth, n);
         growth->stored = n + 1;
         if (n == 0)
             growth->first_slots = committed_index(growth->store).slots;
@@ -103,7 +108,50 @@ static void grow(struct growth *growth, uint64_t count)
             sample_index(growth);
     }
     growth->finished = true;
+}
+
+static void *write_checkpoints(void *argument)
+{
+    struct growth *growth = argument;
+    for (int n = 0; n < CHECKPOINTS; n++)
+        MUST_OK(kv_checkpoint(growth->store->kv));
+    growth->finished = true;
+    return NULL;
+}
+
+static void overwrite_during_checkpoints(struct growth *growth, uint64_t count)
+{
+    pthread_t checkpointer;
+    MUST_OK(emberkv_sync(growth->store));
+    struct rng rng = {3};
+    MUST_OK(-pthread_create(&checkpointer, NULL, write_checkpoints, growth));
+    while (!growth->finished) {
+        for (int n = 0; n < PUTS_PER_SYNC; n++)
+            put(growth, rng_below(&rng, count));
+        const uint64_t start = clock_now_ns();
+        MUST_OK(emberkv_sync(growth->store));
+        growth->longest_put_ns = max_u64(growth->longest_put_ns, clock_now_ns() - start);
+    }
+    pthread_join(checkpointer, NULL);
+}
+
+struct pauses {
+    double put_ms;
+    double get_ms;
+};
+
+/* @write ends by setting growth->finished. */
+static struct pauses longest_pauses(struct growth *growth, uint64_t count,
+                                    void (*write)(struct growth *growth, uint64_t count))
+{
+    pthread_t watcher;
+    growth->finished = false;
+    growth->longest_put_ns = growth->longest_get_ns = 0;
+    MUST_OK(-pthread_create(&watcher, NULL, watch_for_pauses, growth));
+    write(growth, count);
     pthread_join(watcher, NULL);
+    return (struct pauses){(double)growth->longest_put_ns / 1e6,
+                           (double)growth->longest_get_ns / 1e6};
 }
 
 /* Gets that the cache served are no evidence, so it is tiny and each key is taken once. */
@@ -124,12 +172,14 @@ int main(int argc, char **argv)
     MUST_OK(emberkv_create(argv[1], max_u64(KV_MIN_STORE_SIZE, count * 4 * VALUE_SIZE), NULL));
 
     struct growth growth = {.store = open_store(argv[1], 0), .least_bytes = INFINITY};
-    grow(&growth, count);
-    const struct kv_stats stats = stats_of(growth.store);
+    rng_fill(&(struct rng){2}, growth.value, VALUE_SIZE);
+    const struct pauses growing = longest_pauses(&growth, count, grow);
+    const uint64_t slots = stats_of(growth.store).index.slots;
+    const struct pauses saving = longest_pauses(&growth, count, overwrite_during_checkpoints);
     MUST_OK(emberkv_close(growth.store));
-    printf("%.2f %.2f %" PRIu64 " %" PRIu64 " %.1f %.1f", growth.least_bytes, growth.most_bytes,
-           stats.index.slots / growth.first_slots, stats.since_open.of[KV_CHECKPOINTS],
-           (double)growth.longest_put_ns / 1e6, (double)growth.longest_get_ns / 1e6);
+    printf("%.2f %.2f %" PRIu64 " %.1f %.1f %.1f %.1f", growth.least_bytes, growth.most_bytes,
+           slots / growth.first_slots, growing.put_ms, growing.get_ms, saving.put_ms,
+           saving.get_ms);
 
     struct emberkv *store = open_store(argv[1], 64 * KIB);
     printf(" %.4f", reads_per_get(store, count, true));

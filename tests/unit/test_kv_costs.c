@@ -175,6 +175,23 @@ START_TEST(neighbours_are_fetched_together)
 }
 END_TEST
 
+START_TEST(a_checkpoint_flushes_as_it_goes)
+{
+    struct test_store store;
+    create_large(&store, DEVICE_MIN_SECTOR);
+    test_put_range(&store, 0, 250000, 1, 8);
+    ck_assert_int_eq(kv_sync(store.kv), 0);
+
+    const struct device_counts before = counts(&store);
+    ck_assert_int_eq(kv_checkpoint(store.kv), 0);
+    const uint64_t bytes = counts(&store).bytes_written - before.bytes_written;
+    const uint64_t superblock_flushes = 3;
+    ck_assert_uint_gt(bytes, 4000000);
+    ck_assert_uint_ge(counts(&store).flushes - before.flushes, bytes / MIB + superblock_flushes);
+    test_store_destroy(&store);
+}
+END_TEST
+
 struct warnings {
     struct wait_listener listener;
     unsigned of[WAIT_LONG + 1];
@@ -233,8 +250,8 @@ Suite *test_suite(void)
     Suite *suite =
         SUITE_OF("kv costs", the_buffer_absorbs_rewrites, a_hit_is_one_read_and_a_miss_is_none,
                  an_image_gives_a_small_record_alone_until_its_page_is_missed_again,
-                 only_calls_that_reach_the_device_warn_of_a_wait, neighbours_are_fetched_together,
-                 an_unused_store_is_never_written);
+                 only_calls_that_reach_the_device_warn_of_a_wait, a_checkpoint_flushes_as_it_goes,
+                 neighbours_are_fetched_together, an_unused_store_is_never_written);
     suite_add_loop(suite, each_device_byte_is_counted_once, 3);
     suite_add_loop(suite, a_small_sync_is_one_write_and_one_flush, 2);
     return suite;
