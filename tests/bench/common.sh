@@ -73,6 +73,9 @@ fs_stat() {
 new_volume() {
     FILESYSTEM=$1
     truncate -s "$2" disk
+    # A page at a time, or the host would cache it in larger units and write those back whole.
+    [[ $BACKING == sparse ]] ||
+        dd if=/dev/zero of=disk bs=4K count="$2" iflag=count_bytes conv=notrunc,fsync status=none
     DEVICE=$(losetup --find --show disk)
     case $FILESYSTEM in
     emberfs) emberfs mkfs "$DEVICE" ;;

@@ -2,7 +2,7 @@
 # The FUSE requests that each system call costs, as strace sees the daemon read them.
 
 section_requests() {
-    local n count=100
+    local n round_trip count=100
     needs strace || return 0
     progress "FUSE requests"
     new_volume emberfs 256M
@@ -13,6 +13,7 @@ section_requests() {
         mkdir "mnt/list/$n"
         touch "mnt/list/$n/"{a,b,c}
     done
+    round_trip=$(workload round-trip "$(scaled 100000)")
     unmount_volume
 
     mount_volume strace --follow-forks --seccomp-bpf --successful-only --trace=read \
@@ -23,7 +24,8 @@ section_requests() {
     unmount_volume
     drop_volume
 
-    heading "FUSE requests for each system call" "The mean of $count calls, each on another file."
+    heading "FUSE requests for each system call" "The mean of $count calls, each on another file." \
+        "A call with one request that leaves the daemon nothing to do takes $round_trip microseconds."
     table Call Requests Kinds
     awk -v calls="$count" -f "$(dirname "${BASH_SOURCE[0]}")/requests.awk" names requests
 }

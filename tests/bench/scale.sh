@@ -10,12 +10,15 @@ section_scale() {
     section_fsync
 }
 
-# name_costs FILES PER_DIRECTORY SAMPLE: prints the microseconds of a create, a stat and an entry.
+# name_costs FILES PER_DIRECTORY SAMPLE: prints the microseconds of a create, of a stat among a few
+# and among SAMPLE, and of an entry.
 name_costs() {
     progress "$1 files, up to $2 in a directory"
     new_volume emberfs 4G
     mount_volume
     workload create "$@"
+    remount_volume
+    workload stat "$1" "$2" $(($3 / 25 + 1))
     remount_volume
     workload stat "$@"
     remount_volume
@@ -26,23 +29,24 @@ name_costs() {
 
 # compare_name_costs LAYOUT FILES PER_DIRECTORY
 compare_name_costs() {
-    local small large
+    local small large column growth=()
     name_costs "$2" "$3" $(($2 / 4)) >costs
     mapfile -t small <costs
     name_costs $(($2 * 10)) "$3" $(($2 / 4)) >costs
     mapfile -t large <costs
+    for column in "${!small[@]}"; do
+        growth+=("$(calculate %.2f "${large[column]} / ${small[column]}")")
+    done
     row "$1" "$2" "${small[@]}"
     row "$1" $(($2 * 10)) "${large[@]}"
-    row "**growth**" 10 "$(calculate %.2f "${large[0]} / ${small[0]}")" \
-        "$(calculate %.2f "${large[1]} / ${small[1]}")" \
-        "$(calculate %.2f "${large[2]} / ${small[2]}")"
+    row "**growth**" 10 "${growth[@]}"
 }
 
 section_files() {
     heading "Many files" \
         "Microseconds each, through a mount: the last creates, and then scattered stats and whole" \
-        "listings, each after a remount."
-    table Layout Files Create Stat "Listed entry"
+        "listings, each after a remount. The stats number 1% of the smaller set of files, or 25%."
+    table Layout Files Create "Stat, few" "Stat, many" "Listed entry"
     compare_name_costs "1,000 in a directory" "$(scaled 200000)" 1000
     compare_name_costs "one directory" "$(scaled 100000)" 1000000000
 }
@@ -51,9 +55,10 @@ section_index() {
     local keys figures
     heading "The index as it grows" \
         "The store alone, with 100-byte values put as fast as it takes them while another thread" \
-        "reads. Bytes a key are the least and the most over the last doubling."
-    table Keys "Bytes a key, full" "Just grown" "Growth, times" Checkpoints "Longest put, ms" \
-        "Longest get, ms" "Reads a hit" "Reads a miss"
+        "reads. Then random overwrites, with a sync every 2,000, while three checkpoints are" \
+        "written. Bytes a key are the least and the most over the last doubling. Pauses are in ms."
+    table Keys "Bytes a key, full" "Just grown" "Growth, times" "Longest put" "Longest get" \
+        "In a checkpoint: put or sync" get "Reads a hit" "Reads a miss"
     for keys in "$(scaled 1000000)" "$(scaled 10000000)"; do
         progress "an index of $keys keys"
         "$PROGRAMS/keys" store.img "$keys" >costs

@@ -1,6 +1,7 @@
 /* usage: workload NAME NUMBER...
  *
  * File workloads, run in the current directory on any filesystem. */
+#include "base/list.h"
 #include "tests/bench/bench.h"
 
 #include <dirent.h>
@@ -10,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 enum {
@@ -235,11 +237,19 @@ static void list_names(struct job *job)
     print_cost(start, entries);
 }
 
-static int compare_u64(const void *a, const void *b)
+/* Prints the microseconds of a call that the kernel never answers from its caches. */
+static void round_trip(struct job *job)
 {
-    const uint64_t left = *(const uint64_t *)a;
-    const uint64_t right = *(const uint64_t *)b;
-    return (left > right) - (left < right);
+    const uint64_t start = clock_now_ns();
+    for (uint64_t n = 0; n < job->numbers[0]; n++)
+        if (getxattr(".", "user.absent", NULL, 0) >= 0 || errno != ENODATA)
+            err(EXIT_FAILURE, "getxattr");
+    print_cost(start, job->numbers[0]);
+}
+
+static int compare_times(const void *a, const void *b)
+{
+    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
 }
 
 /* Prints the median, the 99.9th percentile and the longest, in microseconds. */
@@ -254,7 +264,7 @@ static void latency(struct job *job)
         times[n % blocks] = clock_now_ns() - start;
     }
     finish_file(fd);
-    qsort(times, blocks, sizeof *times, compare_u64);
+    qsort(times, blocks, sizeof *times, compare_times);
     const uint64_t median = times[blocks / 2];
     const uint64_t tail = times[blocks * 999 / 1000];
     printf("%.1f %.1f %.1f\n", (double)median / 1e3, (double)tail / 1e3,
@@ -316,6 +326,7 @@ static const struct workload {
     {"create", 3, "FILES PER_DIRECTORY SAMPLE", create_names},
     {"stat", 3, "FILES PER_DIRECTORY SAMPLE", stat_names},
     {"list", 3, "FILES PER_DIRECTORY SAMPLE", list_names},
+    {"round-trip", 1, "CALLS", round_trip},
     {"latency", 1, "PASSES", latency},
     {"fsyncs", 3, "PROCESSES BYTES MILLISECONDS", fsyncs},
 };
