@@ -4,6 +4,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+enum {
+    POOLED_HUGE_BUFFERS = 4
+};
+
 uint8_t *memory_allocate(size_t size)
 {
     const size_t huge = align_down(size + MEMORY_HUGE_PAGE / 2, MEMORY_HUGE_PAGE);
@@ -16,10 +20,21 @@ uint8_t *memory_allocate(size_t size)
     return start;
 }
 
+uint8_t *memory_allocate_pooled(size_t size, unsigned number)
+{
+    if (number < POOLED_HUGE_BUFFERS)
+        return memory_allocate(size);
+    return aligned_alloc(MEMORY_PAGE, align_up(size, MEMORY_PAGE));
+}
+
 void memory_discard(uint8_t *start, size_t size)
 {
     const size_t page = (size_t)getpagesize(); /* the kernel would round a smaller one up */
     const size_t skip = align_up((uintptr_t)start, page) - (uintptr_t)start;
-    if (size >= skip + page)
-        madvise(start + skip, align_down(size - skip, page), MADV_DONTNEED);
+    if (size < skip + page)
+        return;
+    /* Or the kernel would soon fill the gap again, to make a huge page. */
+    const size_t lead = (uintptr_t)start % MEMORY_HUGE_PAGE;
+    madvise(start - lead, align_up(lead + size, MEMORY_HUGE_PAGE), MADV_NOHUGEPAGE);
+    madvise(start + skip, align_down(size - skip, page), MADV_DONTNEED);
 }

@@ -14,7 +14,11 @@ enum {
  * virtual machine, and reach a device in one piece. */
 uint8_t *memory_allocate(size_t size);
 
-/* Gives the whole pages within a range back to the kernel. Their contents are lost. */
+/* The same for buffer @number, from 0, of a pool that grows with the threads. Those mostly use a
+ * little of theirs, and a huge page is resident whole, so only the first few get any. */
+uint8_t *memory_allocate_pooled(size_t size, unsigned number);
+
+/* Gives the whole pages within a range of those back to the kernel. Their contents are lost. */
 void memory_discard(uint8_t *start, size_t size);
 
 #endif

@@ -4,6 +4,8 @@
 #include "fs/inode.h"
 #include "fs/xattr.h"
 
+#include "base/waiting.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
@@ -33,8 +35,10 @@ void orphans_wait(struct fs *fs)
     pthread_mutex_lock(&deletions->lock);
     /* Not for those that start later, or a stream of them could keep the caller here for good. */
     const uint64_t started = deletions->started;
-    while (deletions->finished < started)
+    while (deletions->finished < started) {
+        waiting_warn(WAIT_LONG);
         pthread_cond_wait(&deletions->changed, &deletions->lock);
+    }
     pthread_mutex_unlock(&deletions->lock);
 }
 

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
+
 enum {
     SMALL_SIZE = 2048,
     /* A reader that asks for this much reads ahead by itself, and has its own cache. */
@@ -40,11 +42,13 @@ static uint8_t *scratch_of(struct fetcher *fetcher)
     struct scratch *scratch = kv->free_scratch;
     if (scratch)
         kv->free_scratch = scratch->next;
+    const unsigned number = scratch ? 0 : kv->scratch_count++;
     pthread_mutex_unlock(&kv->state_lock);
 
     if (!scratch && (scratch = malloc(sizeof *scratch))) {
-        scratch->bytes = io_alloc(
-            min_u64(kv->geometry.segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR));
+        scratch->bytes = memory_allocate_pooled(
+            min_u64(kv->geometry.segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
+            number);
         if (!scratch->bytes) {
             free(scratch);
             scratch = NULL;

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/hash.h"
+#include "base/waiting.h"
 #include "kv/lookup.h"
 
 void kv_get_space(struct kv *kv, struct kv_space *space)
@@ -30,6 +31,7 @@ void kv_get_stats(struct kv *kv, struct kv_stats *stats)
     stats->read_only = store_check_writable(kv) < 0;
     stats->failed = kv->io.failed;
 
+    waiting_warn(WAIT_LONG); /* a commit holds this lock while it writes */
     pthread_mutex_lock(&kv->log.lock);
     io_get_counters(&kv->io, &stats->total);
     index_get_stats(kv->index, &stats->index);

@@ -130,6 +130,7 @@ struct kv {
     struct write_buffer *active;
     struct write_buffer *_Atomic frozen; /* being committed, or NULL */
     struct scratch *free_scratch;
+    unsigned scratch_count;
     uint64_t lookups;
     _Atomic uint64_t false_positives;
     struct cache *cache;

@@ -41,7 +41,7 @@ struct worker {
     unsigned thread;
     uint8_t *memory;
     struct fuse_in_header *header;
-    bool has_company;      /* the request before came from another process */
+    bool has_company;      /* other requests may come while this one is served */
     bool awaited_forgets;  /* for this request */
     uint64_t forgets_seen; /* finished when it arrived */
 };
@@ -112,7 +112,7 @@ static int prepare(struct crew_job *job, unsigned thread)
     struct worker *worker = &connection->workers[thread];
     if (worker->memory)
         return 0;
-    worker->memory = memory_allocate(SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER);
+    worker->memory = memory_allocate_pooled(SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER, thread);
     if (!worker->memory)
         return -ENOMEM;
     worker->listener.warn = before_waiting;
@@ -136,7 +136,8 @@ static int note_request(struct connection *connection, struct worker *worker)
         connection->forgets_received++;
     worker->forgets_seen = connection->forgets_finished;
     worker->awaited_forgets = false;
-    worker->has_company = header->pid != 0 && header->pid != connection->last_pid;
+    /* 0 is the kernel itself, or any process outside our namespace. */
+    worker->has_company = header->pid == 0 || header->pid != connection->last_pid;
     if (header->pid != 0)
         connection->last_pid = header->pid;
     return 0;
@@ -358,8 +359,8 @@ bool request_write_back(struct request *request, uint64_t ino, uint64_t offset, 
     const struct worker *worker = (struct worker *)request;
     struct connection *connection = worker->connection;
     bool done = false;
-    if (++connection->writing_back < crew_size(connection->crew) && !connection->stopping) {
-        crew_offer_device(connection->crew, worker->thread);
+    if (++connection->writing_back < crew_size(connection->crew) && !connection->stopping &&
+        crew_offer_device(connection->crew, worker->thread)) {
         done = fuse_lowlevel_notify_inval_inode(connection->session, ino, (off_t)offset,
                                                 (off_t)size) == 0;
     }

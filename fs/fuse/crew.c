@@ -53,11 +53,11 @@ static void stop(struct crew *crew)
     eventfd_write(crew->stop_event, 1);
 }
 
-static void watch_device(struct crew *crew)
+static bool watch_device(struct crew *crew)
 {
     struct epoll_event event = {.events = EPOLLIN | EPOLLONESHOT};
-    if (epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->device, &event) != 0)
-        epoll_ctl(crew->spares_epoll, EPOLL_CTL_MOD, crew->device, &event);
+    return epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->device, &event) == 0 ||
+           epoll_ctl(crew->spares_epoll, EPOLL_CTL_MOD, crew->device, &event) == 0;
 }
 
 /* Asking for no events is not enough: the device's wake-ups name none, so each would still wake a
@@ -80,13 +80,12 @@ static bool take_turn(struct member *member, uint64_t turn)
     return true;
 }
 
-void crew_offer_device(struct crew *crew, unsigned thread)
+bool crew_offer_device(struct crew *crew, unsigned thread)
 {
     struct member *member = &crew->members[thread];
-    if (member->offered || !is_serving(member->turn))
-        return;
-    watch_device(crew);
-    member->offered = true;
+    if (!member->offered && is_serving(member->turn))
+        member->offered = watch_device(crew);
+    return member->offered;
 }
 
 void crew_withdraw_offer(struct crew *crew, unsigned thread)

@@ -40,8 +40,9 @@ unsigned crew_size(struct crew *crew);
 
 /* These two are for a thread inside @serve. */
 
-/* Lets a spare take the next request while this thread is busy. */
-void crew_offer_device(struct crew *crew, unsigned thread);
+/* Lets a spare take the next request while this thread is busy. Returns false if the kernel
+ * lacks the means. */
+bool crew_offer_device(struct crew *crew, unsigned thread);
 /* The request is as good as served. Call it before a short reply, which may bring the next request
  * at once, so that no spare wakes for that. */
 void crew_withdraw_offer(struct crew *crew, unsigned thread);

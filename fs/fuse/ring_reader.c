@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <liburing.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -32,9 +31,10 @@ static int await_completion(struct ring_reader *reader)
 {
     struct io_uring_cqe *completion = NULL;
     const uint64_t deadline = clock_now_ns() + POLL_NS;
+    /* Without yielding: on a busy CPU, that would cost each read another task's whole turn. */
     while (io_uring_peek_cqe(&reader->ring, &completion) != 0 && clock_now_ns() < deadline)
-        sched_yield(); /* the driver's own thread may be waiting for this CPU */
-    patience_note(&reader->patience, completion != NULL);
+        continue;
+    patience_note(&reader->patience, clock_now_ns() < deadline);
 
     while (io_uring_wait_cqe(&reader->ring, &completion) != 0)
         continue; /* the buffer is the kernel's until then */
