@@ -8,7 +8,11 @@
 
 #define MOST_GATHERING_NS NS_PER_MS
 
-typedef LIST_OF(fuse_req_t) request_list;
+struct waiter {
+    fuse_req_t req;
+};
+
+typedef LIST_OF(struct waiter) request_list;
 
 struct syncer {
     struct fs *fs;
@@ -71,7 +75,7 @@ static void *answer_groups(void *argument)
     for (; take_group(syncer, &group); group.count = 0) {
         const int result = sync_for(syncer, group.count);
         for (size_t n = 0; n < group.count; n++)
-            fuse_reply_err(group.items[n], -result);
+            fuse_reply_err(group.items[n].req, -result);
     }
     free(group.items);
     return NULL;
@@ -81,7 +85,7 @@ void syncer_answer(struct syncer *syncer, fuse_req_t req)
 {
     pthread_mutex_lock(&syncer->lock);
     const bool alone = syncer->syncs == 0 && syncer->queue.count == 0 && !is_gathering(syncer, 1);
-    const bool queued = !alone && LIST_ADD(syncer->queue, req);
+    const bool queued = !alone && LIST_ADD(syncer->queue, (struct waiter){req});
     const size_t arrived = syncer->queue.count;
     const bool wakes =
         queued && syncer->syncs == 0 && (arrived == 1 || arrived == syncer->expected);
