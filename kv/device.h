@@ -6,8 +6,8 @@
 
 enum {
     DEVICE_MIN_SECTOR = 512,
-    DEVICE_MAX_SECTOR =
-        4096, /* buffers are aligned to this, but for reads that need no alignment */
+    /* Every buffer is aligned to this, except for reads where read_unit is 1. */
+    DEVICE_MAX_SECTOR = 4096,
 };
 
 struct device;

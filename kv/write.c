@@ -208,14 +208,6 @@ static void publish(struct kv *kv, const struct kv_batch *batch, const struct wr
     io_count(&kv->io, KV_APP_BYTES_WRITTEN, batch->app_bytes);
 }
 
-/* Of its bytes or of its keys, whichever will run out first. */
-static double active_fill(const struct kv *kv)
-{
-    const double bytes = (double)kv->active->used / (double)kv->active->size;
-    const double keys = (double)kv->active->keys / (double)kv->geometry.limits.batch_ops;
-    return bytes > keys ? bytes : keys;
-}
-
 static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint64_t *sleep_ns)
 {
     int result = wait_for_buffer(kv, batch, need);
@@ -227,7 +219,7 @@ static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint6
         return -ENOSPC;
 
     const size_t used_before = kv->active->used;
-    const double fill_before = active_fill(kv);
+    const double fill_before = commit_buffer_fill(kv);
     kv->plan->arena_need = need;
     stage(kv, batch, kv->plan);
     publish(kv, batch, kv->plan);
@@ -235,7 +227,7 @@ static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint6
         worker_wake(&kv->background.committer);
     if (!batch->no_wait && kv->frozen) {
         const struct paced_batch paced = {kv->active->used - used_before, fill_before,
-                                          active_fill(kv), clock_now_ns() - kv->frozen_at};
+                                          commit_buffer_fill(kv), clock_now_ns() - kv->frozen_at};
         *sleep_ns = pacing_sleep_ns(&kv->pacing, &paced);
     }
     return 0;

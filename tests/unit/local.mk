@@ -6,8 +6,7 @@ tests_unit_test_index_SOURCES = tests/unit/test_index.c $(INDEX_MODEL)
 tests_unit_test_index_LDADD = $(TEST_LIBS)
 tests_unit_test_index_snapshot_SOURCES = tests/unit/test_index_snapshot.c $(INDEX_MODEL)
 tests_unit_test_index_snapshot_LDADD = $(TEST_LIBS)
-tests_unit_test_index_snapshot_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc \
-	-Wl,--wrap=reallocarray
+tests_unit_test_index_snapshot_LDFLAGS = $(WRAP_ALLOCATOR)
 CHECK_SUITES += tests/unit/test_gc_heat
 tests_unit_test_gc_heat_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_gc_model

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "tests/support/failing_allocator.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/unit/index_model.h"
@@ -13,43 +14,6 @@ enum {
 };
 
 static const struct index_config shapes[] = {{29, 4}, {35, 11}, {49, 6}, {9, 7}};
-
-/* While it is positive it counts allocations down, and the one that reaches 0 fails. */
-static int allocations_to_failure;
-
-void *__real_malloc(size_t size);
-void *__real_calloc(size_t count, size_t size);
-void *__real_reallocarray(void *old, size_t count, size_t size);
-void *__real_aligned_alloc(size_t alignment, size_t size);
-void *__wrap_malloc(size_t size);
-void *__wrap_calloc(size_t count, size_t size);
-void *__wrap_reallocarray(void *old, size_t count, size_t size);
-void *__wrap_aligned_alloc(size_t alignment, size_t size);
-
-static bool allocation_fails(void)
-{
-    return allocations_to_failure > 0 && --allocations_to_failure == 0;
-}
-
-void *__wrap_malloc(size_t size)
-{
-    return allocation_fails() ? NULL : __real_malloc(size);
-}
-
-void *__wrap_calloc(size_t count, size_t size)
-{
-    return allocation_fails() ? NULL : __real_calloc(count, size);
-}
-
-void *__wrap_reallocarray(void *old, size_t count, size_t size)
-{
-    return allocation_fails() ? NULL : __real_reallocarray(old, count, size);
-}
-
-void *__wrap_aligned_alloc(size_t alignment, size_t size)
-{
-    return allocation_fails() ? NULL : __real_aligned_alloc(alignment, size);
-}
 
 /* The pieces of a snapshot, each after its size. */
 struct saved {
@@ -343,9 +307,9 @@ START_TEST(failed_allocations_lose_nothing)
             const struct rng before = model.rng;
             for (int nth = 1;; nth++, failures++) {
                 model.rng = before;
-                allocations_to_failure = nth;
+                failing_allocator_arm((uint64_t)nth - 1, false);
                 const int result = index_model_step(&model);
-                allocations_to_failure = 0;
+                failing_allocator_disarm();
                 if (result == 0)
                     break;
                 REQUIRE(result == -ENOMEM);
@@ -383,10 +347,9 @@ START_TEST(every_other_allocation_may_fail_too)
     struct saved saved = save_a_varied_index();
     int nth = 1;
     for (;; nth++) {
-        allocations_to_failure = nth;
+        failing_allocator_arm((uint64_t)nth - 1, false);
         const int result = create_load_and_snapshot(&saved);
-        const bool failed = allocations_to_failure == 0;
-        allocations_to_failure = 0;
+        const bool failed = failing_allocator_disarm();
         ck_assert_int_eq(result, failed ? -ENOMEM : 0);
         if (!failed)
             break;
