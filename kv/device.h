@@ -12,7 +12,7 @@ enum {
 
 struct device;
 
-/* Each returns 0 or a negative errno, and may be called from several threads at once. */
+/* Results are 0 or a negative errno. Each may be called from several threads at once. */
 struct device_ops {
     /* @offset and @size are multiples of read_unit. */
     int (*read)(struct device *device, uint64_t offset, uint8_t *buffer, size_t size);
@@ -23,6 +23,10 @@ struct device_ops {
     int (*flush)(struct device *device);
     /* The range may read as anything afterwards. */
     int (*discard)(struct device *device, uint64_t offset, uint64_t size);
+    /* Makes the next reads of the range come from the medium, past any cache on the way, as far as
+     * that can be done. Written bytes are not lost, and neither is the error of writing them back:
+     * the next flush still reports it. NULL where there is no such cache. */
+    void (*drop_cache)(struct device *device, uint64_t offset, uint64_t size);
 };
 
 struct device {

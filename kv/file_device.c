@@ -89,7 +89,7 @@ static int file_discard(struct device *device, uint64_t offset, uint64_t size)
     return result < 0 ? -errno : 0;
 }
 
-static const struct device_ops FILE_OPS = {file_read, file_write, file_flush, file_discard};
+static const struct device_ops FILE_OPS = {file_read, file_write, file_flush, file_discard, NULL};
 
 static int fail(struct error *error, const char *doing)
 {

@@ -134,7 +134,7 @@ static int faulty_flush(struct device *device)
 }
 
 static const struct device_ops faulty_ops = {faulty_read, faulty_write, faulty_flush,
-                                             faulty_discard};
+                                             faulty_discard, NULL};
 
 struct faulty_device *faulty_device_create(uint64_t size, uint32_t sector_size)
 {

@@ -62,7 +62,7 @@ static int memory_discard(struct device *device, uint64_t offset, uint64_t size)
 }
 
 static const struct device_ops memory_ops = {memory_read, memory_write, memory_flush,
-                                             memory_discard};
+                                             memory_discard, NULL};
 
 struct memory_device *memory_device_create(uint64_t size, uint32_t sector_size)
 {
