@@ -4,28 +4,21 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <linux/fs.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-
-/* Two locks. flock() is held from open to close, and scripts can wait on it too. A record lock on
- * the first byte says "in use, do not wait", and is dropped when closing begins. */
-enum {
-    POLL_MS = 5,
-    /* After umount returns, a plain FUSE daemon needs a moment to notice. */
-    IN_USE_PATIENCE_MS = 2000,
-    CLOSING_PATIENCE_MS = 120 * 1000,
-};
+#include "kv/descriptor.h"
+#include "kv/file_lock.h"
+#include "kv/host_cache.h"
 
 struct file_device {
     struct device base;
     int fd;
-    int lock_fd;                /* keeps the locks when @fd is reopened */
+    struct file_lock lock;
+    struct host_cache cache;
     int claim_fd;               /* a block device's O_EXCL claim, or -1 */
     struct file_reader *reader; /* or NULL */
     bool is_block;
@@ -75,7 +68,10 @@ static int file_write(struct device *device, uint64_t offset, const uint8_t *buf
 
 static int file_flush(struct device *device)
 {
-    return fdatasync(fd_of(device)) < 0 ? -errno : 0;
+    struct file_device *file = (struct file_device *)device;
+    const int result = fdatasync(file->fd) < 0 ? -errno : 0;
+    const int earlier = host_cache_take_error(&file->cache);
+    return earlier < 0 ? earlier : result;
 }
 
 static int file_discard(struct device *device, uint64_t offset, uint64_t size)
@@ -89,7 +85,13 @@ static int file_discard(struct device *device, uint64_t offset, uint64_t size)
     return result < 0 ? -errno : 0;
 }
 
-static const struct device_ops FILE_OPS = {file_read, file_write, file_flush, file_discard, NULL};
+static void file_drop_cache(struct device *device, uint64_t offset, uint64_t size)
+{
+    host_cache_drop(&((struct file_device *)device)->cache, offset, size);
+}
+
+static const struct device_ops FILE_OPS = {file_read, file_write, file_flush, file_discard,
+                                           file_drop_cache};
 
 static int fail(struct error *error, const char *doing)
 {
@@ -97,75 +99,17 @@ static int fail(struct error *error, const char *doing)
     return error_set(error, -code, "cannot %s: %s", doing, strerror(code));
 }
 
-static int lock_first_byte(int fd, int command, short *type)
-{
-    struct flock lock = {.l_type = *type, .l_whence = SEEK_SET, .l_len = 1};
-    const int result = fcntl(fd, command, &lock);
-    *type = lock.l_type;
-    return result;
-}
-
-static void set_in_use(const struct file_device *file, bool in_use)
-{
-    short type = in_use ? F_RDLCK : F_UNLCK;
-    lock_first_byte(file->lock_fd, F_OFD_SETLK, &type);
-}
-
-static bool is_in_use(const struct file_device *file)
-{
-    short type = F_WRLCK;
-    return lock_first_byte(file->lock_fd, F_OFD_GETLK, &type) == 0 && type != F_UNLCK;
-}
-
-static int take_locks(const struct file_device *file, struct error *error)
-{
-    const uint64_t start = clock_now_ns();
-    while (flock(file->lock_fd, LOCK_EX | LOCK_NB) < 0) {
-        if (errno != EWOULDBLOCK && errno != EINTR)
-            return fail(error, "lock it");
-        const uint64_t waited_ms = (clock_now_ns() - start) / NS_PER_MS;
-        if (waited_ms > (is_in_use(file) ? IN_USE_PATIENCE_MS : CLOSING_PATIENCE_MS))
-            return error_set(error, -EBUSY, "already mounted or in use by another program");
-        clock_sleep_ns(POLL_MS * NS_PER_MS);
-    }
-    set_in_use(file, true);
-    return 0;
-}
-
-/* In a process that was started with a standard descriptor closed, open() would hand that one out,
- * and the next message would be printed over the superblock. */
-static int duplicate(int fd)
-{
-    return fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-}
-
-static int open_safely(const char *path, int flags)
-{
-    const int fd = open(path, flags | O_CLOEXEC | O_NOCTTY, 0600);
-    if (fd < 0 || fd > STDERR_FILENO)
-        return fd;
-    const int moved = duplicate(fd);
-    close(fd);
-    return moved;
-}
-
-static int reopen(const struct file_device *file, int flags)
-{
-    char path[32];
-    snprintf(path, sizeof path, "/proc/self/fd/%d", file->lock_fd);
-    return open_safely(path, flags);
-}
-
 /* The kernel lets go of a device a moment after its fuseblk daemon has died or finished. */
 static int claim(struct file_device *file, const char *path, struct error *error)
 {
-    for (unsigned waited_ms = 0; waited_ms < IN_USE_PATIENCE_MS; waited_ms += POLL_MS) {
-        file->claim_fd = open_safely(path, O_RDONLY | O_EXCL);
+    for (unsigned waited_ms = 0; waited_ms < FILE_LOCK_IN_USE_PATIENCE_MS;
+         waited_ms += FILE_LOCK_POLL_MS) {
+        file->claim_fd = descriptor_open(path, O_RDONLY | O_EXCL);
         if (file->claim_fd >= 0)
             return 0;
         if (errno != EBUSY)
             return fail(error, "claim it");
-        clock_sleep_ns(POLL_MS * NS_PER_MS);
+        clock_sleep_ns(FILE_LOCK_POLL_MS * NS_PER_MS);
     }
     return error_set(error, -EBUSY, "already mounted or in use by the system");
 }
@@ -186,6 +130,7 @@ static int set_up_block_device(struct file_device *file, struct error *error)
         return error_set(error, -EINVAL, "sectors of %d bytes are too large", logical);
     file->base.read_unit = (uint32_t)logical;
     file->base.sector_size = (uint32_t)clamp_u64(physical, file->base.read_unit, DEVICE_MAX_SECTOR);
+    host_cache_of_block_device(&file->cache, file->fd);
     return fcntl(file->fd, F_SETFL, O_DIRECT) < 0 ? fail(error, "bypass the page cache") : 0;
 }
 
@@ -197,7 +142,7 @@ static int set_up_image(struct file_device *file, struct error *error)
     file->base.size = (uint64_t)status.st_size;
     file->base.read_unit = 1;
     file->base.sector_size = DEVICE_MAX_SECTOR; /* the host writes whole pages */
-    return 0;
+    return host_cache_of_image(&file->cache, file->fd) < 0 ? fail(error, "open it") : 0;
 }
 
 static int open_and_lock(struct file_device *file, const char *path, enum file_access access,
@@ -207,18 +152,15 @@ static int open_and_lock(struct file_device *file, const char *path, enum file_a
     const int flags =
         (file->writable ? O_RDWR : O_RDONLY) | (access == FILE_CREATE ? O_CREAT : 0) | O_NONBLOCK;
     struct stat status;
-    file->lock_fd = open_safely(path, flags);
-    if (file->lock_fd < 0 || fstat(file->lock_fd, &status) < 0)
+    file->fd = descriptor_open(path, flags);
+    if (file->fd < 0 || fstat(file->fd, &status) < 0)
         return fail(error, "open it");
     file->is_block = S_ISBLK(status.st_mode);
     if (!file->is_block && !S_ISREG(status.st_mode))
         return error_set(error, S_ISDIR(status.st_mode) ? -EISDIR : -ENOTBLK,
                          "neither an image file nor a block device");
-    file->fd = duplicate(file->lock_fd);
-    if (file->fd < 0)
-        return fail(error, "open it");
 
-    int result = take_locks(file, error);
+    int result = file_lock_take(&file->lock, file->fd, file->is_block, error);
     if (result == 0 && file->is_block && file->writable)
         result = claim(file, path, error);
     if (result < 0)
@@ -235,7 +177,8 @@ int file_device_open(const char *path, enum file_access access, struct file_devi
     *file = (struct file_device){
         .base.ops = &FILE_OPS,
         .fd = -1,
-        .lock_fd = -1,
+        .lock.fd = -1,
+        .cache = HOST_CACHE_NONE,
         .claim_fd = -1,
         .writable = access != FILE_READ_ONLY,
     };
@@ -247,20 +190,14 @@ int file_device_open(const char *path, enum file_access access, struct file_devi
     return result;
 }
 
-static void close_if_open(int *fd)
-{
-    if (*fd >= 0)
-        close(*fd);
-    *fd = -1;
-}
-
 void file_device_close(struct file_device *file)
 {
     if (!file)
         return;
-    close_if_open(&file->claim_fd);
-    close_if_open(&file->fd);
-    close_if_open(&file->lock_fd);
+    descriptor_close(&file->claim_fd);
+    descriptor_close(&file->fd);
+    host_cache_close(&file->cache);
+    file_lock_release(&file->lock);
     free(file);
 }
 
@@ -281,12 +218,12 @@ void file_device_set_reader(struct file_device *file, struct file_reader *reader
 
 void file_device_announce_close(struct file_device *file)
 {
-    set_in_use(file, false);
+    file_lock_announce_release(&file->lock);
 }
 
 void file_device_release_claim(struct file_device *file)
 {
-    close_if_open(&file->claim_fd);
+    descriptor_close(&file->claim_fd);
 }
 
 int file_device_make_writable(struct file_device *file, struct error *error)
@@ -296,10 +233,12 @@ int file_device_make_writable(struct file_device *file, struct error *error)
     int read_only = 0;
     if (file->is_block && ioctl(file->fd, BLKROGET, &read_only) == 0 && read_only)
         return error_set(error, -EROFS, "the device is read-only");
-    int fd = reopen(file, O_RDWR | (file->is_block ? O_DIRECT : 0));
+    if (file->lock.admits_readers)
+        return error_set(error, -EROFS, "it could not be written when it was locked");
+    int fd = descriptor_reopen(file->fd, O_RDWR | (file->is_block ? O_DIRECT : 0));
     const int result =
         fd < 0 || dup3(fd, file->fd, O_CLOEXEC) < 0 ? fail(error, "open it for writing") : 0;
-    close_if_open(&fd);
+    descriptor_close(&fd);
     file->writable = result == 0;
     return result;
 }

@@ -9,11 +9,14 @@ libstore_la_SOURCES += \
 	kv/cleaner_round.c kv/cleaner_round.h \
 	kv/commit.c kv/commit.h \
 	kv/compress.c kv/compress.h \
+	kv/descriptor.c kv/descriptor.h \
 	kv/device.h \
 	kv/fetch.c kv/fetch.h \
 	kv/file_device.c kv/file_device.h \
+	kv/file_lock.c kv/file_lock.h \
 	kv/format.c \
 	kv/geometry.c kv/geometry.h \
+	kv/host_cache.c kv/host_cache.h \
 	kv/io.c kv/io.h \
 	kv/journal.c kv/journal.h \
 	kv/journal_reader.c kv/journal_reader.h \

@@ -40,6 +40,9 @@ CHECK_SUITES += tests/unit/test_pacing
 tests_unit_test_pacing_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_file_device
 tests_unit_test_file_device_LDADD = $(TEST_LIBS)
+tests_unit_test_file_device_LDFLAGS = -Wl,--wrap=fdatasync
+CHECK_SUITES += tests/unit/test_file_lock
+tests_unit_test_file_lock_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_kv
 tests_unit_test_kv_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_kv_costs

@@ -6,6 +6,20 @@
 #include "kv/file_device.h"
 #include "tests/support/suite.h"
 
+static int writeback_error; /* reported once, as the kernel does */
+
+int __real_fdatasync(int fd);
+int __wrap_fdatasync(int fd);
+
+int __wrap_fdatasync(int fd)
+{
+    if (writeback_error == 0)
+        return __real_fdatasync(fd);
+    errno = writeback_error;
+    writeback_error = 0;
+    return -1;
+}
+
 /* An empty image that goes away with the test. */
 struct image {
     int fd;
@@ -75,9 +89,25 @@ START_TEST(a_read_past_the_end_is_an_error)
 }
 END_TEST
 
+START_TEST(a_writeback_error_that_a_drop_met_reaches_the_next_flush)
+{
+    const struct image image = make_image();
+    struct file_device *file = must_open(&image, FILE_READ_WRITE);
+    struct device *device = file_device_base(file);
+    writeback_error = ENOSPC;
+    device->ops->drop_cache(device, 0, DEVICE_MAX_SECTOR);
+    ck_assert_int_eq(writeback_error, 0);
+    device->ops->drop_cache(device, 0, DEVICE_MAX_SECTOR);
+    ck_assert_int_eq(device->ops->flush(device), -ENOSPC);
+    ck_assert_int_eq(device->ops->flush(device), 0);
+    file_device_close(file);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     return SUITE_OF("file_device", output_to_a_closed_standard_descriptor_misses_the_image,
                     a_reader_can_become_a_writer_and_keeps_its_lock,
-                    a_read_past_the_end_is_an_error);
+                    a_read_past_the_end_is_an_error,
+                    a_writeback_error_that_a_drop_met_reaches_the_next_flush);
 }
