@@ -23,6 +23,7 @@ struct fs_check_result {
     uint64_t inodes;
     uint64_t directories;
     uint64_t blocks;
+    bool needs_consent; /* fs_preen() left problems whose repair would drop something */
 };
 
 /* Verifies every record, and then that the keys make a filesystem: link counts, reachability, sets
@@ -31,6 +32,11 @@ struct fs_check_result {
  * Finding problems is no failure. @observer may be NULL. */
 int fs_check(struct kv *kv, bool repair, struct fs_observer *observer,
              struct fs_check_result *result, struct error *error);
+
+/* A repair that nobody has agreed to: it runs only if all that it removes can be rebuilt exactly.
+ * Otherwise only the store's own twins are mended, and whatever gave -EIO goes on doing so. */
+int fs_preen(struct kv *kv, struct fs_observer *observer, struct fs_check_result *result,
+             struct error *error);
 
 /* Reads everything that can be reached from the root of a filesystem in use, and tells @observer
  * of each file that gives -EIO. Changes nothing, not even access times. The total given to

@@ -129,12 +129,34 @@ void checker_free(struct checker *checker)
     free(checker->junk.items);
 }
 
+static bool follows_from_others(struct key key, enum kv_op_kind kind)
+{
+    return key.kind == KEY_VOLUME || key.kind == KEY_SET_NODE || key.kind == KEY_XATTR_NAMES ||
+           key.kind == KEY_LISTING || (key.kind == KEY_NAME && kind != KV_DELETE);
+}
+
+static void forecast_change(struct checker *checker, enum kv_op_kind kind, struct slice bytes)
+{
+    struct key key;
+    size_t size;
+    if (!key_decode(bytes, &key))
+        checker->forecast.drops_facts = true;
+    else if (!follows_from_others(key, kind))
+        checker->forecast.drops_facts |= kind == KV_DELETE || key.kind != KEY_INODE;
+    else if (kind != KV_DELETE && checker->forecast.bad_records > 0)
+        checker->forecast.rebuilt_records += kv_get(checker->kv, bytes, NULL, 0, &size) == -EIO;
+}
+
 /* A repair mostly puts back what was lost, so the reserve is enough even on a full store. */
 static void apply(struct checker *checker, enum kv_op_kind kind, struct slice key,
                   struct slice value)
 {
-    if (!checker->repair || checker->failure)
+    if (checker->failure)
         return;
+    if (!checker->repair) {
+        forecast_change(checker, kind, key);
+        return;
+    }
     const struct kv_op op = {kind, key, value, false};
     const struct kv_batch batch = {.ops = &op, .count = 1, .use_reserve = true};
     checker_fail(checker, kv_write(checker->kv, &batch));

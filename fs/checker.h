@@ -60,12 +60,22 @@ struct checked_xattr {
     bool is_value;
 };
 
+/* What a check learns about the repair that would follow it. */
+struct forecast {
+    uint64_t bad_records;
+    uint64_t rebuilt_records; /* of those, the ones that follow from other keys */
+    bool has_bad_copies;
+    bool drops_facts;
+};
+
 struct byte_pool;
 
 struct checker {
     struct kv *kv;
     uint32_t block_size;
     bool repair;
+    uint64_t most_to_drop; /* a repair that meets more bad records stops */
+    struct forecast forecast;
     struct fs_observer *observer;
     struct fs_check_result *result;
     int failure; /* the first error; after it nothing is written */

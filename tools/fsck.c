@@ -12,6 +12,8 @@
 #include "tools/commands.h"
 #include "tools/progress.h"
 
+#define CANNOT_MOUNT "it cannot be mounted, and the repair may drop data: run emberfs fsck -y"
+
 enum fsck_status {
     FSCK_CLEAN = 0,
     FSCK_CORRECTED = 1,
@@ -19,6 +21,8 @@ enum fsck_status {
     FSCK_FAILED = 8,
     FSCK_USAGE = 16,
     FSCK_CANCELLED = 32,
+    /* Free in fsck(8). A boot stops on 4, which one bad block does not call for. */
+    FSCK_DAMAGED_BUT_MOUNTS = 64,
 };
 
 enum fsck_mode {
@@ -135,12 +139,34 @@ static int summarize(struct fsck *fsck, const struct fs_check_result *found)
            (found->unrepaired < found->problems ? FSCK_CORRECTED : 0);
 }
 
-static int check_store(struct fsck *fsck, struct kv *kv, bool repair, bool may_skip)
+/* Mends what loses nothing, and leaves the rest to a person. */
+static int preen(struct fsck *fsck, struct kv *kv)
 {
-    if (may_skip && !has_seen_damage(kv) && recover(fsck, kv) == 0 && !has_seen_damage(kv)) {
+    if (!fsck->force && !has_seen_damage(kv) && recover(fsck, kv) == 0 && !has_seen_damage(kv)) {
         say(fsck, "", "clean");
         return FSCK_CLEAN;
     }
+    struct fs_check_result found;
+    int result = fs_preen(kv, &fsck->observer, &found, &fsck->error);
+    if (result == 0)
+        result = recover(fsck, kv);
+    if (result && !(result == -EUCLEAN && found.needs_consent))
+        return fail(fsck, result) | (found.unrepaired > 0 ? FSCK_UNCORRECTED : 0);
+    const int status = summarize(fsck, &found);
+    if (!found.needs_consent)
+        return status;
+    if (result) {
+        say(fsck, "", CANNOT_MOUNT);
+        return status;
+    }
+    say(fsck, "",
+        "it can be mounted, and what is lost gives I/O errors; restore those files, or run "
+        "emberfs fsck -y to drop what is lost");
+    return (status & ~FSCK_UNCORRECTED) | FSCK_DAMAGED_BUT_MOUNTS;
+}
+
+static int check_store(struct fsck *fsck, struct kv *kv, bool repair)
+{
     struct fs_check_result found;
     int result = fs_check(kv, repair, &fsck->observer, &found, &fsck->error);
     if (result == 0 && repair)
@@ -176,7 +202,9 @@ static int run_pass(struct fsck *fsck, bool repair)
     int result = kv_open(device, &options, &kv, &fsck->error);
     if (result == -EUCLEAN) {
         say(fsck, "", fsck->error.text);
-        if (!repair)
+        if (fsck->mode == MODE_PREEN)
+            say(fsck, "", CANNOT_MOUNT);
+        if (!repair || fsck->mode == MODE_PREEN)
             return FSCK_UNCORRECTED;
         result = salvage(fsck);
         status = result ? FSCK_UNCORRECTED : FSCK_CORRECTED;
@@ -186,8 +214,7 @@ static int run_pass(struct fsck *fsck, bool repair)
     if (result)
         return status | fail(fsck, result);
 
-    const bool may_skip = fsck->mode == MODE_PREEN && !fsck->force && status == FSCK_CLEAN;
-    status |= check_store(fsck, kv, repair, may_skip);
+    status |= fsck->mode == MODE_PREEN ? preen(fsck, kv) : check_store(fsck, kv, repair);
     result = kv_close(kv);
     if (result)
         status |= fail(fsck, error_set(&fsck->error, result, "cannot write the last changes: %s",
@@ -272,9 +299,10 @@ static int run_fsck(struct cli_args *args)
 
 static const struct cli_option options[] = {
     {'n', "no", NULL, "only report; never write"},
-    {'p', "preen", NULL, "repair without asking; check in full only if\ndamage has been seen"},
+    {'p', "preen", NULL,
+     "repair only what loses nothing; check in full\nonly if damage has been seen"},
     {'a', NULL, NULL, "the same as -p"},
-    {'y', "yes", NULL, "check in full, and repair without asking"},
+    {'y', "yes", NULL, "check in full, and repair without asking,\nwhich drops what is lost"},
     {'f', "force", NULL, "with -p, check in full in any case"},
     {'C', "progress", NULL, "show the progress bar even on a pipe"},
     {'v', "verbose", NULL, "say where each damaged record lies"},
@@ -291,7 +319,8 @@ const struct command fsck_command = {
                    "A crash alone never needs fsck.\n"
                    "\n"
                    "The exit status is a sum of: 1 problems were repaired, 4 problems remain,\n"
-                   "8 the check could not be done, 16 usage error, 32 cancelled.",
+                   "8 the check could not be done, 16 usage error, 32 cancelled, 64 -p left\n"
+                   "damage in a filesystem that can be mounted.",
     .options = options,
     .examples = "# Look, and change nothing\n"
                 "emberfs fsck -n disk.img\n"

@@ -70,15 +70,51 @@ test_preen_checks_in_full_once_damage_was_seen() {
     mount_fs
     assert_fails 'Input/output error' cat mnt/dir/victim
     unmount_fs
-    expect_fsck 1 -p
+    expect_fsck 64 -p
+    assert_match "$OUTPUT" 'lost data: /dir/victim'
+    assert_match "$OUTPUT" 'can be mounted.*emberfs fsck -y'
+    mount_fs
+    rm mnt/dir/victim
+    unmount_fs
+    expect_fsck 0 -p
+    assert_match "$OUTPUT" 'clean; files: 1'
+    expect_fsck 0 -p
+    assert_match "$OUTPUT" 'clean$'
+}
+
+test_preen_leaves_lost_data_giving_eio() {
+    local key options
+    for key in 'block 3' inode; do
+        rm -f "$IMAGE"
+        make_files
+        damage /dir/victim "$key"
+        for options in -pf -af -p -a; do
+            expect_fsck 64 "$options"
+        done
+        mount_fs
+        assert_fails 'Input/output error' cat mnt/dir/victim
+        cmp original mnt/bystander
+        unmount_fs
+        expect_fsck 1 -y
+    done
+}
+
+test_preen_rebuilds_what_follows_from_other_keys() {
+    make_files
+    damage /dir 'name victim'
+    expect_fsck 1 -pf
     expect_fsck 0 -n
+    mount_fs
+    cmp original mnt/dir/victim
 }
 
 test_a_damaged_root_is_rebuilt() {
     make_files
     damage / inode
     assert_refused 'run emberfs fsck' emberfs mount "$IMAGE" mnt
-    expect_fsck 1 -a
+    expect_fsck 4 -a
+    assert_match "$OUTPUT" 'cannot be mounted.*emberfs fsck -y'
+    expect_fsck 1 -y
     mount_fs
     cmp original mnt/dir/victim
 }
@@ -98,6 +134,8 @@ test_a_lost_index_is_rebuilt_from_the_log() {
     wipe_checkpoints
     cp "$IMAGE" before.img
     expect_fsck 4 -n
+    expect_fsck 4 -pf
+    assert_match "$OUTPUT" 'cannot be mounted.*emberfs fsck -y'
     cmp "$IMAGE" before.img
     expect_fsck 1 -y
     assert_match "$OUTPUT" 'rebuilt the index'

@@ -385,14 +385,87 @@ START_TEST(a_repair_that_runs_out_of_memory_does_no_harm)
     test_fs_finish(&t);
 }
 
-static void flip_a_bit_of(struct key key)
+/* Leaves only the store open. */
+static void flip_in_store(struct key key)
 {
     struct kv_location at;
-    test_fs_reopen(&t);
+    close_fs();
+    test_store_reopen(&t.store);
     REQUIRE_OK(kv_locate(t.store.kv, key_encode(key, (uint8_t[KEY_MAX_SIZE]){0}), &at));
-    test_fs_close(&t);
+    test_store_close(&t.store);
     t.store.device->memory->bytes[at.address + at.record_size - 1] ^= 1;
+    test_store_open(&t.store);
+}
+
+static void flip_a_bit_of(struct key key)
+{
+    flip_in_store(key);
     test_fs_open(&t);
+}
+
+static struct fs_check_result preen(void)
+{
+    struct fs_check_result result;
+    close_fs();
+    REQUIRE_OK(fs_preen(t.store.kv, NULL, &result, NULL));
+    REQUIRE(result.problems > 0 && (result.unrepaired > 0) == result.needs_consent);
+    return result;
+}
+
+static int read_key(struct key key)
+{
+    size_t size;
+    return key_get(t.store.kv, key, NULL, 0, &size);
+}
+
+START_TEST(preening_mends_any_damaged_key_but_a_fact)
+{
+    create_sample();
+    const struct pairs sound = all_pairs();
+    for (size_t i = 0; i < sound.list.count; i++) {
+        const struct pair *pair = &sound.list.items[i];
+        struct key key;
+        REQUIRE(key_decode((struct slice){pair->key, pair->key_size}, &key));
+        flip_in_store(key);
+        const bool is_fact =
+            key.kind == KEY_INODE || key.kind == KEY_BLOCK || key.kind == KEY_XATTR;
+        REQUIRE_THAT(preen().needs_consent == is_fact && read_key(key) == (is_fact ? -EIO : 0),
+                     "after damage to a %s key", key_kind_name(key.kind));
+        if (is_fact) {
+            repair();
+            restore(&sound);
+        }
+        test_fs_require_clean(&t);
+    }
+    free(sound.list.items);
+    test_fs_open(&t);
+    sample_tree_verify(&t);
+    test_fs_finish(&t);
+}
+
+START_TEST(preening_keeps_a_loss_that_no_file_misses)
+{
+    test_fs_create(&t, NULL);
+    const uint64_t file = test_fs_file(&t, ROOT, "file");
+    REQUIRE_OK(fs_setxattr(t.fs, &test_root, file, "user.kept", slice_of_text("1"), 0));
+    REQUIRE_OK(fs_setxattr(t.fs, &test_root, file, "user.lost", slice_of_text("2"), 0));
+    const struct key lost = xattr_key(file, slice_of_text("user.lost"));
+    flip_in_store(lost);
+    flip_in_store(xattr_names_key(file));
+    ck_assert(preen().needs_consent);
+    ck_assert_int_eq(read_key(lost), -EIO);
+    repair();
+    test_fs_finish(&t);
+}
+
+START_TEST(preening_mends_counts_but_deletes_no_fact)
+{
+    create_sample();
+    make_harmless_fault(_i, inode_at(ROOT, "file"), inode_at(ROOT, "dir"));
+    const bool deletes = _i >= 5 && _i <= 8;
+    ck_assert_int_eq(preen().needs_consent, deletes);
+    ck_assert_int_eq(repair().result.problems > 0, deletes);
+    test_fs_finish(&t);
 }
 
 START_TEST(flipped_bits_give_eio_and_are_traced_to_their_files)
@@ -449,8 +522,10 @@ Suite *test_suite(void)
         lost_data_is_named_and_the_rest_is_kept, a_loop_of_directories_is_broken,
         bytes_past_the_size_are_cut, a_full_store_without_root_or_volume_is_repaired,
         an_interrupted_repair_keeps_writers_out, a_repair_that_runs_out_of_memory_does_no_harm,
-        flipped_bits_give_eio_and_are_traced_to_their_files, an_endless_set_ends_in_eio);
+        flipped_bits_give_eio_and_are_traced_to_their_files, an_endless_set_ends_in_eio,
+        preening_mends_any_damaged_key_but_a_fact, preening_keeps_a_loss_that_no_file_misses);
     suite_add_loop(suite, strays_go_to_lost_and_found, 2);
     suite_add_loop(suite, wrong_bookkeeping_costs_no_data, HARMLESS_FAULTS);
+    suite_add_loop(suite, preening_mends_counts_but_deletes_no_fact, HARMLESS_FAULTS);
     return suite;
 }
