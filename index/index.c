@@ -21,11 +21,6 @@ struct location {
     size_t position;
 };
 
-static struct sub_filter *newest(struct index *index)
-{
-    return &index->filters[index->filter_count - 1];
-}
-
 static uint64_t count_keys(const struct index *index)
 {
     uint64_t keys = 0;
@@ -46,17 +41,19 @@ static void drop_drained(struct index *index)
     index->filter_count = kept;
 }
 
-/* Appends a sub-filter with about as many slots as there are keys, so the index at most doubles.
- * Starting that deep is what gives it full-length fingerprints. */
-static int chain(struct index *index, uint64_t value_bits)
+uint32_t index_fitting_depth(const struct index *index)
 {
-    const bool replaces_newest = index->filter_count > 0 && newest(index)->keys == 0;
+    const uint64_t keys = count_keys(index);
+    const uint64_t parts = max_u64((keys + keys / 8) / part_slot_count(&index->pool), 1);
+    return (uint32_t)min_u64(bit_width(parts) - 1, SUB_FILTER_MAX_DEPTH);
+}
+
+int index_chain(struct index *index, uint32_t depth, uint64_t value_bits)
+{
+    const bool replaces_newest = index->filter_count > 0 && index_newest(index)->keys == 0;
     if (index->filter_count == INDEX_MAX_SUB_FILTERS && !replaces_newest)
         return -ENOSPC;
 
-    const uint64_t keys = count_keys(index);
-    const uint64_t parts = max_u64((keys + keys / 8) / part_slot_count(&index->pool), 1);
-    const uint32_t depth = (uint32_t)min_u64(bit_width(parts) - 1, SUB_FILTER_MAX_DEPTH);
     struct sub_filter filter = {
         .depth = depth,
         .base_depth = depth,
@@ -92,7 +89,7 @@ int index_create(const struct index_config *config, struct index **out)
     struct index *index = NULL;
     int result = index_allocate(config->bucket_bits, &index);
     if (result == 0)
-        result = chain(index, config->value_bits);
+        result = index_chain(index, 0, config->value_bits);
     if (result == 0)
         *out = index;
     else
@@ -185,23 +182,40 @@ static bool is_valid_value(uint64_t value)
  * room. Parts then appear about as gradually as they do by splitting. */
 static inline bool puts_off_allocating(struct index *index, uint64_t digest, uint64_t value)
 {
-    const struct sub_filter *filter = newest(index);
-    return index->filter_count > 1 &&
+    const struct sub_filter *filter = index_newest(index);
+    return index->filter_count > 1 && !index->is_rebuilding &&
            !filter->directory[sub_filter_probe(filter, &index->pool, digest).cell] &&
            hash_mix(digest + value) % (part_slot_count(&index->pool) / SLOTS_A_WAITING_CHANGE) != 0;
 }
 
+/* A new sub-filter starts as deep as the keys call for, which gives it full-length fingerprints
+ * and at most doubles the index. Keys that come in order of digest crowd into a few parts of what
+ * will be a large index, and then it is the depth of their part that tells its size. */
+static uint32_t depth_to_chain(struct index *index, uint64_t digest)
+{
+    const struct sub_filter *filter = index_newest(index);
+    const struct part *part =
+        filter->directory[sub_filter_probe(filter, &index->pool, digest).cell];
+    const uint32_t fitting = index_fitting_depth(index);
+    if (!part || part->depth < fitting || !part_is_crowded(&index->pool, part))
+        return fitting;
+    const bool is_in_order = part->depth > fitting || filter->parts < sub_filter_cells(filter) / 2;
+    const bool can_deepen = part->depth < sub_filter_depth_limit(filter, &index->pool);
+    return part->depth + (is_in_order && can_deepen);
+}
+
 static int insert_in_newest(struct index *index, uint64_t digest, uint64_t value)
 {
-    int result = sub_filter_insert(newest(index), &index->pool, digest, value);
+    int result = sub_filter_insert(index_newest(index), &index->pool, digest, value);
     if (result != -ENOSPC)
         return result;
 
-    uint64_t value_bits = newest(index)->value_bits;
+    uint64_t value_bits = index_newest(index)->value_bits;
     if (bit_width(value) > value_bits)
         value_bits = min_u64(bit_width(value) + SPARE_VALUE_BITS, INDEX_MAX_VALUE_BITS);
-    result = chain(index, value_bits);
-    return result != 0 ? result : sub_filter_insert(newest(index), &index->pool, digest, value);
+    result = index_chain(index, depth_to_chain(index, digest), value_bits);
+    return result != 0 ? result
+                       : sub_filter_insert(index_newest(index), &index->pool, digest, value);
 }
 
 int index_insert(struct index *index, uint64_t digest, uint64_t value)
@@ -227,10 +241,19 @@ static bool clear_slot(struct index *index, struct location at)
     struct part *part = filter->directory[at.cell];
     part_set(&index->pool, part, at.position, 0);
     filter->keys--;
-    if (--part->keys > 0 || filter == newest(index))
+    if (--part->keys > 0 || filter == index_newest(index))
         return false;
     sub_filter_detach(filter, &index->pool, at.cell);
     return true;
+}
+
+/* The same, and then gives back the memory that this has made needless. */
+static void remove_at(struct index *index, struct location at)
+{
+    if (clear_slot(index, at))
+        drop_drained(index);
+    else
+        sub_filter_shrink(&index->filters[at.filter], &index->pool, at.cell);
 }
 
 int index_remove(struct index *index, uint64_t digest, uint64_t value)
@@ -240,8 +263,7 @@ int index_remove(struct index *index, uint64_t digest, uint64_t value)
         return -ENOENT;
     if (!sub_filter_writable_part(&index->filters[at.filter], &index->pool, at.cell))
         return -ENOMEM;
-    if (clear_slot(index, at))
-        drop_drained(index);
+    remove_at(index, at);
     return 0;
 }
 
@@ -266,11 +288,12 @@ int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint
         return -ENOMEM;
 
     const bool fits = new_value <= sub_filter_max_value(filter);
-    if (!fits || (filter != newest(index) && !puts_off_allocating(index, digest, new_value))) {
+    if (!fits ||
+        (filter != index_newest(index) && !puts_off_allocating(index, digest, new_value))) {
         /* This lands in another sub-filter, so the old entry stays where it was found. */
         const int result = insert_in_newest(index, digest, new_value);
-        if (result == 0 && clear_slot(index, at))
-            drop_drained(index);
+        if (result == 0)
+            remove_at(index, at);
         if (result == 0 || !fits)
             return result;
     }

@@ -16,7 +16,8 @@ enum {
     INDEX_MAX_VALUE_BITS = 64 - INDEX_FINGERPRINT_FLOOR,
     INDEX_MIN_BUCKET_BITS = 4,
     INDEX_MAX_BUCKET_BITS = 11,
-    INDEX_MAX_SUB_FILTERS = 16,
+    /* Growth chains a few, and a rebuild is due long before this many. */
+    INDEX_MAX_SUB_FILTERS = 32,
     INDEX_MAX_MATCHES = 2 * INDEX_BUCKET_SLOTS * INDEX_MAX_SUB_FILTERS,
     /* The largest piece of a snapshot: a full part with its header and occupancy map. */
     INDEX_MAX_PIECE_SIZE = (9 * INDEX_BUCKET_SLOTS << INDEX_MAX_BUCKET_BITS) + 256,
@@ -51,13 +52,23 @@ bool index_holds(const struct index *index, uint64_t digest, uint64_t value);
 /* Starts loading the buckets of @digest into the CPU's cache. */
 void index_prefetch(const struct index *index, uint64_t digest);
 
-/* Values are never 0. Equal entries may coexist. A call that fails changes no entry, and returns
- * -ENOMEM, -ENOSPC (the chain is at its limit), -ENOENT (there is no such entry) or -EINVAL (the
- * new value is 0 or wider than INDEX_MAX_VALUE_BITS). */
+/* Values are never 0. Digests may come in any order, and equal entries may coexist. Removing gives
+ * memory back. A call that fails changes no entry, and returns -ENOMEM, -ENOSPC (only for hundreds
+ * of colliding digests), -ENOENT (there is no such entry) or -EINVAL (the new value is 0 or wider
+ * than INDEX_MAX_VALUE_BITS). */
 int index_insert(struct index *index, uint64_t digest, uint64_t value);
 int index_remove(struct index *index, uint64_t digest, uint64_t value);
 /* As a rule, also moves the entry to the newest sub-filter, so that older ones drain. */
 int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint64_t new_value);
+
+/* A slot keeps too little of a digest to move to another sub-filter by itself. So a chain that has
+ * grown long, or a sub-filter that is far too large for its keys, is rebuilt with the help of the
+ * caller, who passes every entry to index_rebuild_entry(). The index stays in use meanwhile, and an
+ * entry that is left out stays where it is. Both that return anything return 0 or -ENOMEM. */
+bool index_needs_rebuild(const struct index *index);
+int index_rebuild_begin(struct index *index);
+int index_rebuild_entry(struct index *index, uint64_t digest, uint64_t value);
+void index_rebuild_end(struct index *index);
 
 /* Embed it to give @visit more state. */
 struct index_visitor {

@@ -160,3 +160,23 @@ void part_divide(const struct part_pool *pool, struct part *part, struct part *u
     part->keys -= upper->keys;
     upper->depth = ++part->depth;
 }
+
+bool part_absorb(struct part_pool *pool, struct part *part, const struct part *other,
+                 unsigned value_bits)
+{
+    for (uint32_t i = 0; i < part_slot_count(pool); i++) {
+        const uint64_t entry = other->slots[i];
+        if (entry == 0)
+            continue;
+        const uint32_t bucket = i / INDEX_BUCKET_SLOTS;
+        const struct bucket_pair buckets = {bucket,
+                                            part_other_bucket(pool, bucket, entry, value_bits)};
+        size_t position;
+        if (!part_find_room(part, buckets, &position) &&
+            !part_make_room(pool, part, buckets, value_bits, &position))
+            return false;
+        part->slots[position] = entry;
+        part->keys++;
+    }
+    return true;
+}

@@ -120,6 +120,12 @@ static inline bool part_find_room(const struct part *part, struct bucket_pair bu
     return true;
 }
 
+/* Kicking that fails in a part that is not, means that digests collide. */
+static inline bool part_is_crowded(const struct part_pool *pool, const struct part *part)
+{
+    return part->keys >= part_slot_count(pool) / 2;
+}
+
 /* Whether the open snapshot has yet to encode @part. */
 static inline bool part_is_shared(const struct part_pool *pool, const struct part *part)
 {
@@ -163,5 +169,8 @@ bool part_make_room(struct part_pool *pool, struct part *part, struct bucket_pai
 uint32_t part_count_bit(const struct part_pool *pool, const struct part *part, unsigned bit);
 /* Moves those entries to the same slots of the empty @upper. Neither part is shared. */
 void part_divide(const struct part_pool *pool, struct part *part, struct part *upper, unsigned bit);
+/* The reverse: copies the entries of @other into the unshared @part. False if one found no room. */
+bool part_absorb(struct part_pool *pool, struct part *part, const struct part *other,
+                 unsigned value_bits);
 
 #endif

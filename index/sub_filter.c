@@ -6,8 +6,8 @@
 enum {
     /* Beyond this load, kick paths grow long quickly. */
     FULL_PERCENT = 96,
-    /* A split must leave each half at least this fraction of the keys. */
-    LEAST_SHARE_DIVISOR = 8,
+    /* Buddies merge at this load of one part: far enough from a split not to go back and forth. */
+    MERGE_PERCENT = 40,
 };
 
 int sub_filter_init(struct sub_filter *filter)
@@ -83,23 +83,27 @@ static unsigned split_bit(const struct sub_filter *filter, const struct part *pa
     return 63 - (part->depth - filter->base_depth);
 }
 
-/* Kicking that fails in a part half empty, or keys that would nearly all stay together, mean that
- * digests collide. Splitting would then use up memory and gain nothing. */
-static bool split_would_help(const struct sub_filter *filter, const struct part_pool *pool,
-                             const struct part *part)
+static bool can_split(const struct sub_filter *filter, const struct part_pool *pool,
+                      const struct part *part)
 {
-    if (sub_filter_fingerprint_bits(filter, part->depth) == INDEX_FINGERPRINT_FLOOR ||
-        part->depth == SUB_FILTER_MAX_DEPTH || part->keys < part_slot_count(pool) / 2)
-        return false;
-    const uint32_t upper = part_count_bit(pool, part, split_bit(filter, part));
-    return min_u64(upper, part->keys - upper) >= part->keys / LEAST_SHARE_DIVISOR;
+    return sub_filter_fingerprint_bits(filter, part->depth) > INDEX_FINGERPRINT_FLOOR &&
+           part->depth < sub_filter_depth_limit(filter, pool) && part_is_crowded(pool, part);
+}
+
+/* Keys that come in order of digest all go one way, and the other half takes no memory. */
+static void enter_half(struct sub_filter *filter, struct part_pool *pool, size_t cell,
+                       struct part *half)
+{
+    sub_filter_attach(filter, cell, half);
+    if (half->keys == 0)
+        sub_filter_detach(filter, pool, cell);
 }
 
 /* Splits the part at @cell. */
 static int split(struct sub_filter *filter, struct part_pool *pool, size_t cell)
 {
     struct part *part = filter->directory[cell];
-    if (!split_would_help(filter, pool, part))
+    if (!can_split(filter, pool, part))
         return -ENOSPC;
     if (part_is_shared(pool, part))
         part = sub_filter_renew_part(filter, pool, cell);
@@ -114,10 +118,12 @@ static int split(struct sub_filter *filter, struct part_pool *pool, size_t cell)
         }
         cell *= 2;
     }
+    filter->parts--;
+    filter->keys -= part->keys;
     part_divide(pool, part, upper, split_bit(filter, part));
     const size_t span = sub_filter_span(filter, upper);
-    fill_run(filter, cell | span, span, upper);
-    filter->parts++;
+    enter_half(filter, pool, cell & ~span, part);
+    enter_half(filter, pool, cell | span, upper);
     return 0;
 }
 
@@ -150,4 +156,75 @@ int sub_filter_insert(struct sub_filter *filter, struct part_pool *pool, uint64_
         if (result != 0)
             return result;
     }
+}
+
+static bool is_light(const struct part_pool *pool, uint64_t keys)
+{
+    return keys * 100 <= (uint64_t)part_slot_count(pool) * MERGE_PERCENT;
+}
+
+static bool run_is_empty(const struct sub_filter *filter, size_t first, size_t span)
+{
+    for (size_t cell = first; cell < first + span; cell++)
+        if (filter->directory[cell])
+            return false;
+    return true;
+}
+
+/* Into a copy, so that a failure changes nothing and a snapshot keeps both originals. */
+static bool merge(struct sub_filter *filter, struct part_pool *pool, size_t cell)
+{
+    struct part *part = filter->directory[cell];
+    if (part->depth == filter->base_depth || !is_light(pool, part->keys))
+        return false;
+    const size_t span = sub_filter_span(filter, part);
+    const size_t other = align_down(cell, span) ^ span;
+    struct part *buddy = filter->directory[other];
+    if (buddy ? buddy->depth != part->depth || !is_light(pool, (uint64_t)part->keys + buddy->keys)
+              : !run_is_empty(filter, other, span))
+        return false;
+
+    struct part *merged = part_clone(pool, part);
+    if (!merged)
+        return false;
+    if (buddy && !part_absorb(pool, merged, buddy, filter->value_bits)) {
+        part_release(pool, merged);
+        return false;
+    }
+    merged->depth--;
+    fill_run(filter, cell, 2 * span, merged);
+    part_release(pool, part);
+    if (buddy) {
+        part_release(pool, buddy);
+        filter->parts--;
+    }
+    return true;
+}
+
+static bool halve_directory(struct sub_filter *filter)
+{
+    const size_t half = sub_filter_cells(filter) / 2;
+    if (filter->depth == filter->base_depth)
+        return false;
+    for (size_t cell = 0; cell < half; cell++)
+        if (filter->directory[2 * cell] != filter->directory[2 * cell + 1])
+            return false;
+    struct part **halved = malloc(sub_filter_directory_size(filter) / 2);
+    if (!halved)
+        return false;
+    for (size_t cell = 0; cell < half; cell++)
+        halved[cell] = filter->directory[2 * cell];
+    free(filter->directory);
+    filter->directory = halved;
+    filter->depth--;
+    return true;
+}
+
+void sub_filter_shrink(struct sub_filter *filter, struct part_pool *pool, size_t cell)
+{
+    bool merged = false;
+    while (merge(filter, pool, cell))
+        merged = true;
+    while (merged && halve_directory(filter))
+        continue;
 }

@@ -59,6 +59,14 @@ static inline uint32_t sub_filter_fingerprint_bits(const struct sub_filter *filt
     return 64 - filter->value_bits - (depth - filter->base_depth);
 }
 
+/* Keys have values of their own, so the width of those bounds their number. No part of evenly
+ * spread digests needs to be deeper than that many call for. */
+static inline uint32_t sub_filter_depth_limit(const struct sub_filter *filter,
+                                              const struct part_pool *pool)
+{
+    return (uint32_t)min_u64(filter->value_bits - pool->bucket_bits, SUB_FILTER_MAX_DEPTH);
+}
+
 static inline struct probe sub_filter_probe(const struct sub_filter *filter,
                                             const struct part_pool *pool, uint64_t digest)
 {
@@ -99,5 +107,9 @@ static inline struct part *sub_filter_writable_part(struct sub_filter *filter,
  */
 int sub_filter_insert(struct sub_filter *filter, struct part_pool *pool, uint64_t digest,
                       uint64_t value);
+
+/* After a removal from the part at @cell: merges it with its buddy for as long as one part would
+ * hold both with ease, and halves the directory if it can. Short of memory, it leaves them be. */
+void sub_filter_shrink(struct sub_filter *filter, struct part_pool *pool, size_t cell);
 
 #endif

@@ -1,5 +1,6 @@
 #include <errno.h>
 
+#include "base/list.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/unit/index_model.h"
@@ -98,13 +99,103 @@ START_TEST(colliding_digests_chain_until_a_refusal_that_loses_nothing)
 }
 END_TEST
 
+/* They look like the first of very many keys in order, but there cannot be more keys than values.
+ */
 START_TEST(digests_with_one_prefix_do_not_blow_up_the_directory)
 {
-    struct index_model model = index_model_create(shapes[0], 300);
+    struct index_model model = index_model_create((struct index_config){12, 4}, 300);
     while (model.count < 300)
         REQUIRE_OK(index_model_insert(&model, rng_next(&model.rng) >> 20));
-    ck_assert_uint_lt(stats_of(model.index).bytes, 8 * KIB);
+    ck_assert_uint_lt(stats_of(model.index).bytes, 16 * KIB);
     index_model_verify(&model, model.index);
+    index_model_destroy(&model);
+}
+END_TEST
+
+static int compare_digests(const void *a, const void *b)
+{
+    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+/* Rising, falling, and from both ends; with fingerprints that allow 17, 7 and 3 splits. */
+START_TEST(digests_may_come_in_any_order)
+{
+    const unsigned value_bits[] = {35, 45, 49};
+    const size_t keys = 400000;
+    struct index_model model =
+        index_model_create((struct index_config){value_bits[_i / 3], 6}, keys + keys / 2);
+    uint64_t *digests = malloc(keys * sizeof *digests);
+    REQUIRE(digests != NULL);
+    for (size_t n = 0; n < keys; n++)
+        digests[n] = rng_next(&model.rng);
+    qsort(digests, keys, sizeof *digests, compare_digests);
+
+    for (size_t n = 0; n < keys; n++) {
+        const size_t orders[] = {n, keys - 1 - n, n % 2 ? n / 2 : keys - 1 - n / 2};
+        REQUIRE_OK(index_model_insert(&model, digests[orders[_i % 3]]));
+    }
+    ck_assert_uint_le(stats_of(model.index).sub_filters, 4);
+    ck_assert_uint_le(stats_of(model.index).bytes, 40 * keys);
+    index_model_fill(&model, keys + keys / 2);
+    ck_assert_uint_le(stats_of(model.index).sub_filters, 5);
+    index_model_verify(&model, model.index);
+    free(digests);
+    index_model_destroy(&model);
+}
+END_TEST
+
+START_TEST(removing_gives_memory_back)
+{
+    struct index_model model = index_model_create((struct index_config){35, 8}, 300000);
+    const uint64_t empty = stats_of(model.index).bytes;
+    index_model_fill(&model, 300000);
+    while (model.count > 0) {
+        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+        REQUIRE(stats_of(model.index).bytes <= empty + 9 * KIB + 48 * model.count);
+        REQUIRE(!index_needs_rebuild(model.index));
+        if (is_power_of_two(model.count))
+            index_model_verify(&model, model.index);
+    }
+    ck_assert_uint_eq(stats_of(model.index).fingerprint_bits, 64 - 35);
+    index_model_destroy(&model);
+}
+END_TEST
+
+/* Passes all entries but the first @left_out. */
+static void rebuild(struct index_model *model, size_t left_out)
+{
+    REQUIRE(index_needs_rebuild(model->index));
+    REQUIRE_OK(index_rebuild_begin(model->index));
+    for (size_t n = left_out; n < model->count; n++)
+        REQUIRE_OK(
+            index_rebuild_entry(model->index, model->entries[n].digest, model->entries[n].value));
+    index_rebuild_end(model->index);
+    REQUIRE(!index_needs_rebuild(model->index));
+    index_model_verify(model, model->index);
+}
+
+START_TEST(a_rebuild_shortens_the_chain_and_shrinks_what_cannot_merge)
+{
+    struct index_model model = index_model_create((struct index_config){51, 6}, 200000);
+    index_model_fill(&model, 200000);
+    rebuild(&model, 0);
+    ck_assert_uint_le(stats_of(model.index).sub_filters, 2);
+
+    while (model.count > 2000)
+        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+    rebuild(&model, 0);
+    ck_assert_uint_le(stats_of(model.index).bytes, 32 * model.count);
+    index_model_destroy(&model);
+}
+END_TEST
+
+START_TEST(a_rebuild_that_cannot_help_is_not_asked_for_again)
+{
+    struct index_model model = index_model_create((struct index_config){52, 6}, 100000);
+    index_model_fill(&model, 100000);
+    const uint32_t sub_filters = stats_of(model.index).sub_filters;
+    rebuild(&model, model.count);
+    ck_assert_uint_eq(stats_of(model.index).sub_filters, sub_filters);
     index_model_destroy(&model);
 }
 END_TEST
@@ -272,7 +363,10 @@ Suite *test_suite(void)
         no_insert_allocates_more_than_a_part_and_a_directory,
         a_new_sub_filter_gets_its_parts_gradually, replacing_drains_old_sub_filters,
         a_wide_value_chains_a_sub_filter_for_it, a_range_of_values_is_replaced_or_removed,
-        a_visitor_can_end_the_walk);
+        a_visitor_can_end_the_walk, removing_gives_memory_back,
+        a_rebuild_shortens_the_chain_and_shrinks_what_cannot_merge,
+        a_rebuild_that_cannot_help_is_not_asked_for_again);
+    suite_add_loop(suite, digests_may_come_in_any_order, 9);
     suite_add_loop(suite, random_changes_match_the_model, ARRAY_SIZE(shapes));
     suite_add_loop(suite, memory_stays_within_9_and_18_bytes_a_key, 3);
     return suite;
