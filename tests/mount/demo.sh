@@ -2,6 +2,8 @@
 # emberfs demo, on its smallest image.
 # shellcheck source=tests/mount/lib.sh
 . "$(dirname "$0")/lib.sh"
+# shellcheck source=tests/mount/isolate.sh
+. "$SOURCE_DIR/tests/mount/isolate.sh"
 
 prepare() {
     need_fuse
@@ -12,7 +14,7 @@ prepare() {
 
 assert_nothing_is_left() {
     assert_eq "$(ls -A "$TMPDIR")" ""
-    assert_eq "$(grep -cF "$SCRATCH" /proc/self/mounts)" 0 "the number of mounts"
+    assert_eq "$(grep -cF "$SCRATCH/a:" /proc/self/mounts)" 0 "the number of mounts"
 }
 
 test_the_demo_ends_with_hotcold_ahead_of_fifo() {
@@ -39,7 +41,7 @@ test_ctrl_c_leaves_nothing_behind() {
 
 test_the_demo_needs_no_root() {
     local demo nobody=65534
-    need_root
+    isolate
     need_program fusermount3 fuse3
     prepare
     chown "$nobody" "$TMPDIR"

@@ -2,7 +2,8 @@
 # For cases that need the machine to look a certain way. Source it after lib.sh.
 
 # isolate: call it first in a case. It restarts the case in mount and process namespaces of its own,
-# where the built helpers are in /sbin. Whatever is mounted or running there ends with the case.
+# where the built helpers are in /sbin and any user may open /dev/fuse. Whatever is mounted or
+# running there ends with the case.
 isolate() {
     if [[ -z ${ISOLATED:-} ]]; then
         need_root
@@ -13,6 +14,7 @@ isolate() {
     fi
     drop_inherited_mounts
     show_helpers_in_sbin "$SCRATCH/.helpers"
+    open_fuse_to_all "$SCRATCH/.devices"
     mkdir -p "$MNT"
 }
 
@@ -37,6 +39,15 @@ show_helpers_in_sbin() {
     sh "$SOURCE_DIR/mount_helpers/link.sh" install "" "$1" no
     mount -t overlay -o "lowerdir=$1:$sbin" helpers "$sbin"
     PATH=$sbin:$PATH
+}
+
+# open_fuse_to_all NEW_DIR: without udev, /dev/fuse is root's alone. A node of our own covers it.
+open_fuse_to_all() {
+    [[ $(stat -Lc %a /dev/fuse) != 666 ]] || return 0
+    mkdir -m 755 "$1"
+    mount -t tmpfs -o mode=755,dev devices "$1"
+    mknod -m 666 "$1/fuse" c 10 229 || lacking "needs CAP_MKNOD, or a /dev/fuse of mode 666"
+    mount --bind "$1/fuse" /dev/fuse
 }
 
 # as_user UID COMMAND...: with that number as its only group too.

@@ -28,6 +28,11 @@ PATH=$BUILD_DIR:$BUILD_DIR/mount_helpers:$PATH:/usr/sbin:/sbin
 export SOURCE_DIR BUILD_DIR PATH LC_ALL=C
 unset MAKEFLAGS MAKELEVEL MFLAGS # a case that runs make is no part of the make that runs it
 
+# The caller's habits must not reach the cases.
+umask 022
+export SHELL=$BASH
+unset "${!GIT_@}" CDPATH TAR_OPTIONS BLOCK_SIZE BLOCKSIZE DF_BLOCK_SIZE DU_BLOCK_SIZE QUOTING_STYLE
+
 # shellcheck source=tests/mount/machine.sh
 . "$SOURCE_DIR/tests/mount/machine.sh"
 
@@ -227,6 +232,13 @@ report_case() {
     echo "# $((SECONDS - start)) s"
 }
 
+# Root's cases act as other users too, who cannot enter a private TMPDIR.
+scratch_parent() {
+    local parent=${TMPDIR:-/tmp} as_nobody=(setpriv --reuid 65534 --regid 65534 --clear-groups)
+    ((EUID != 0)) || "${as_nobody[@]}" test -x "$parent" 2>/dev/null || parent=/tmp
+    echo "$parent"
+}
+
 # run_tests [CASE...]: by default, every test_ function in the order written.
 run_tests() {
     if [[ ${1:-} == --case ]]; then
@@ -240,8 +252,9 @@ run_tests() {
         exit 1
     fi
     case_group=
-    run_dir=$(realpath "$(mktemp -d -t emberfs-test.XXXXXX)") || exit 1
+    run_dir=$(realpath "$(mktemp -d -p "$(scratch_parent)" emberfs-test.XXXXXX)") || exit 1
     chmod 755 "$run_dir"
+    export TMPDIR=${run_dir%/*}
     trap 'clean_up_case; rm -rf --one-file-system "$run_dir"' EXIT
     trap 'exit 130' HUP INT PIPE TERM
     echo "1..${#cases[@]}"

@@ -25,6 +25,9 @@ EXTRA_DIST += tests/mount/files.sh
 
 MOUNT_TESTS += tests/mount/bad_input.sh tests/mount/behaviour.sh tests/mount/admin.sh
 MOUNT_TESTS += tests/mount/util_linux.sh tests/mount/unmount.sh tests/mount/users.sh
+MOUNT_TESTS += tests/mount/harness.sh tests/mount/locks.sh tests/mount/host_cache.sh
+check_PROGRAMS += tests/mount/reread
+tests_mount_reread_LDADD = libstore.la
 EXTRA_DIST += tests/mount/isolate.sh
 check_PROGRAMS += tests/mount/syscalls
 tests_mount_syscalls_LDADD = libglue.la libstore.la

@@ -26,10 +26,13 @@ has_sys_admin() {
 }
 
 loop_problem() {
+    local device
     if ((EUID != 0)); then
         echo "loop devices need root: run this through sudo"
-    elif ! losetup --find >/dev/null 2>&1; then
+    elif ! device=$(losetup --find 2>/dev/null); then
         echo "there is no free loop device: run 'modprobe loop', or use a privileged container"
+    elif [[ ! -b ${device%% *} ]]; then
+        echo "new loop devices do not show in /dev: start the container with --volume /dev:/dev"
     else
         return 0
     fi

@@ -52,6 +52,11 @@ test_tar_keeps_sparse_files_sparse() {
     assert_eq "$(tail -c 4 back/tree/huge)" end
 }
 
+# Without the user's ~/.sqliterc, which may change the output.
+sql() {
+    sqlite3 -init /dev/null mnt/db "$1"
+}
+
 # Each transaction adds a row and counts it, and says so once it has committed.
 transactions() {
     echo 'pragma synchronous = full; pragma wal_autocheckpoint = 50;'
@@ -68,17 +73,17 @@ interrupt_sqlite() {
     need_program sqlite3
     local writer
     new_fs 128M
-    sqlite3 mnt/db 'pragma journal_mode = wal; create table log(id integer primary key, body);
-                    create table total(n); insert into total values (0);'
+    sql 'pragma journal_mode = wal; create table log(id integer primary key, body);
+         create table total(n); insert into total values (0);'
     for _ in 1 2 3; do
         : >committed
-        sqlite3 -bail mnt/db < <(transactions) >committed &
+        sqlite3 -init /dev/null -bail mnt/db < <(transactions) >committed &
         writer=$!
         wait_until has_committed
         "$1"
-        assert_eq "$(sqlite3 mnt/db 'pragma integrity_check')" ok
-        assert_eq "$(sqlite3 mnt/db 'select n - (select count(*) from log) from total')" 0
-        assert_that "$(sqlite3 mnt/db 'select n from total') >= $(tail -n 1 committed)"
+        assert_eq "$(sql 'pragma integrity_check')" ok
+        assert_eq "$(sql 'select n - (select count(*) from log) from total')" 0
+        assert_that "$(sql 'select n from total') >= $(tail -n 1 committed)"
     done
     unmount_fs
     check_fs

@@ -1,0 +1,75 @@
+#!/bin/bash
+# The host's page cache can show what its disk does not hold, and must not be believed.
+# shellcheck source=tests/mount/files.sh
+. "$(dirname "$0")/files.sh"
+# shellcheck source=tests/mount/isolate.sh
+. "$SOURCE_DIR/tests/mount/isolate.sh"
+
+MIB=$((1024 * 1024))
+SECTOR=4096
+SPOT=$((9 * MIB + 5 * SECTOR)) # inside a large folio, where there are any
+
+# Mounts ext4 on host/. Its disk is the sparse file pool/disk, on a tmpfs. Without a journal, it
+# writes only where its files and their inodes are.
+make_host() {
+    need_loop
+    need_program mkfs.ext4 e2fsprogs
+    mkdir pool host
+    mount -t tmpfs -o size=128M pool pool
+    mkfs.ext4 -q -b "$SECTOR" -O ^has_journal -E lazy_itable_init=0 pool/disk 96M >/dev/null
+    mount -o loop pool/disk host
+}
+
+# put WORD FILE OFFSET
+put() {
+    printf %s "$1" | dd of="$2" seek="$3" oflag=seek_bytes conv=notrunc status=none
+}
+
+# At SPOT in host/image, the cache says "in-cache" and the disk says "on-disk!".
+make_stale_image() {
+    local found
+    make_host
+    head -c 24M /dev/zero >seed
+    put in-cache seed "$SPOT"
+    dd if=seed of=host/image bs=4M conv=fsync status=none
+    found=$(grep -abo in-cache pool/disk | cut -d: -f1)
+    put on-disk! pool/disk "$found"
+    cmp seed host/image
+}
+
+# reread VOLUME OFFSET
+reread() {
+    "$BUILD_DIR/tests/mount/reread" "$@" | tr -d '\0'
+}
+
+test_an_image_is_read_again_from_the_disk() {
+    isolate
+    make_stale_image
+    assert_eq "$(reread host/image "$SPOT")" on-disk!
+}
+
+test_a_dirty_neighbour_is_kept_and_does_not_keep_stale_bytes() {
+    isolate
+    make_stale_image
+    put written host/image $((SPOT + SECTOR))
+    assert_eq "$(reread host/image "$SPOT")" on-disk!
+    assert_eq "$(reread host/image $((SPOT + SECTOR)))" written
+}
+
+test_a_loop_device_is_read_again_from_the_disk() {
+    isolate
+    make_stale_image
+    assert_eq "$(reread "$(attach_loop host/image --offset 6M)" $((SPOT - 6 * MIB)))" on-disk!
+}
+
+test_a_partition_of_a_loop_device_is_read_again_from_the_disk() {
+    local device
+    isolate
+    make_stale_image
+    device=$(attach_loop host/image --partscan --offset 3M)
+    addpart "$device" 1 $((4 * MIB / 512)) $((8 * MIB / 512))
+    [[ -b ${device}p1 ]] || lacking "new partitions do not show in /dev"
+    assert_eq "$(reread "${device}p1" $((SPOT - 7 * MIB)))" on-disk!
+}
+
+run_tests "$@"
