@@ -42,6 +42,11 @@ double stats_compression_ratio(const struct kv_counters *counters)
     return stats_ratio(counters->of[KV_COMPRESSION_INPUT], counters->of[KV_COMPRESSION_OUTPUT]);
 }
 
+bool stats_show_damage(const struct kv_stats *stats)
+{
+    return stats->damage_seen || stats->damage_count > 0 || stats->lost_keys > 0;
+}
+
 /* Writes indented members, and the commas between them. */
 struct json {
     FILE *out;
@@ -141,6 +146,7 @@ static void put_state(struct json *json, const struct kv_stats *stats)
     close_object(json);
     open_object(json, "health");
     fputs(stats->failed ? "true" : "false", member(json, "device_failed"));
+    fputs(stats->damage_seen ? "true" : "false", member(json, "damage_seen"));
     put_count(json, "damaged_reads", stats->damage_count);
     put_count(json, "lost_keys", stats->lost_keys);
     close_object(json);

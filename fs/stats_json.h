@@ -25,4 +25,7 @@ double stats_ratio(uint64_t part, uint64_t whole);
 double stats_write_amplification(const struct kv_counters *counters);
 double stats_compression_ratio(const struct kv_counters *counters);
 
+/* Whether a person should be told of damage. */
+bool stats_show_damage(const struct kv_stats *stats);
+
 #endif

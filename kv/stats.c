@@ -30,6 +30,9 @@ void kv_get_stats(struct kv *kv, struct kv_stats *stats)
     stats->compression = (uint8_t)kv->options.compression;
     stats->read_only = store_check_writable(kv) < 0;
     stats->failed = kv->io.failed;
+    struct kv_identity identity;
+    kv_get_identity(kv, &identity);
+    stats->damage_seen = identity.damage_seen;
 
     waiting_warn(WAIT_LONG); /* a commit holds this lock while it writes */
     pthread_mutex_lock(&kv->log.lock);

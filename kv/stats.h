@@ -59,7 +59,8 @@ struct kv_stats {
     uint8_t gc;          /* enum gc_kind */
     uint8_t compression; /* enum kv_compression */
     uint8_t read_only;
-    uint8_t failed; /* a device write or flush has failed */
+    uint8_t failed;      /* a device write or flush has failed */
+    uint8_t damage_seen; /* as in struct kv_identity: it outlasts the mount */
 };
 
 void kv_get_stats(struct kv *kv, struct kv_stats *stats);

@@ -97,6 +97,7 @@ static void print_gauges(const struct exposition *to, const struct kv_stats *sta
         {"lost_keys", "Keys whose records are damaged.", stats->lost_keys},
         {"read_only", "1 if the store takes no writes.", stats->read_only},
         {"device_failed", "1 if a device write or flush has failed.", stats->failed},
+        {"damage_seen", "1 if bad bytes were met since the last repair.", stats->damage_seen},
     };
     print_metrics(to, metrics, ARRAY_SIZE(metrics));
     print_ratio(to, "index_load_ratio", "Share of the index's slots in use.",

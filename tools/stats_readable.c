@@ -150,6 +150,6 @@ void stats_print_readable(const struct console *console, const struct stats_subj
     console_paragraph(console, advice_for(period, stats).text);
     if (stats->failed)
         print_warning(console, "A write to the device failed, so the store is read-only.");
-    if (subject->identity.damage_seen || stats->damage_count > 0 || stats->lost_keys > 0)
+    if (subject->identity.damage_seen || stats_show_damage(stats))
         print_warning(console, "Damaged bytes were found: unmount it, and run emberfs fsck.");
 }

@@ -38,7 +38,7 @@ static double recent_amplification(const struct top_view *view, size_t age)
 static void draw_title(const struct canvas *canvas, const struct watch *watch)
 {
     const struct kv_stats *stats = &watch->stats;
-    const bool damaged = stats->damage_count > 0 || stats->lost_keys > 0;
+    const bool damaged = stats_show_damage(stats);
     const char *alarm = stats->failed ? "DEVICE FAILED  " : damaged ? "DAMAGE FOUND  " : "";
     char state[128];
     const int length =

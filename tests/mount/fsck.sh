@@ -99,6 +99,34 @@ test_preen_leaves_lost_data_giving_eio() {
     done
 }
 
+# expect_damage_seen true|false
+expect_damage_seen() {
+    local gauge=0
+    [[ $1 == false ]] || gauge=1
+    assert_eq "$(jq .health.damage_seen mnt/.emberfs-stats)" "$1"
+    assert_eq "$(emberfs stats --json mnt | jq .health.damage_seen)" "$1"
+    assert_match "$(emberfs stats --prometheus mnt)" "emberfs_damage_seen\{[^}]*\} $gauge"
+}
+
+test_damage_shows_in_the_stats_until_it_is_repaired() {
+    need_program jq
+    make_files
+    damage /dir/victim 'block 3'
+    mount_fs
+    expect_damage_seen false
+    assert_fails 'Input/output error' cat mnt/dir/victim
+    expect_damage_seen true
+    unmount_fs
+    assert_eq "$(emberfs stats --json "$IMAGE" | jq .health.damage_seen)" true
+    expect_fsck 64 -p
+    mount_fs
+    expect_damage_seen true
+    unmount_fs
+    expect_fsck 1 -y
+    mount_fs
+    expect_damage_seen false
+}
+
 test_preen_rebuilds_what_follows_from_other_keys() {
     make_files
     damage /dir 'name victim'
