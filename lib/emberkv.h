@@ -40,8 +40,8 @@ struct emberkv_batch;
 /* Makes an empty store of @size bytes, from 16 MiB to 16 TiB, at @path. A new image is sparse and
  * has mode 0600. A @size of 0 takes the size of the existing file or device.
  *
- * Nothing is ever overwritten: the result is -EEXIST unless @path is missing, or holds only zeros
- * in its first and its last MiB.
+ * Nothing is ever overwritten: the result is -EEXIST unless @path is missing, or holds only zeros.
+ * Of a block device, only the first and the last MiB are looked at.
  *
  * On failure @message gets one line that names the cause. It is NULL, or has room for
  * EMBERKV_MESSAGE_SIZE bytes. */

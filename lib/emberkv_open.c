@@ -7,11 +7,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/blank.h"
+
 static_assert((int)EMBERKV_MAX_KEY_SIZE == (int)KV_MAX_KEY_SIZE, "the header promises this");
 
 enum {
     SMALLEST_VALUE_LIMIT = 4096,
-    BLANK_SPAN = 1 << 20, /* filesystems, volume managers and RAID sign one end or the other */
 };
 
 /* Gives the caller words for @result, and passes it on. */
@@ -23,32 +24,9 @@ static int explain(int result, const struct error *error, char *message)
     return result;
 }
 
-static int check_zeros(int fd, off_t offset)
-{
-    uint8_t chunk[4096];
-    const off_t end = offset + BLANK_SPAN;
-    while (offset < end) {
-        const ssize_t got = pread(fd, chunk, sizeof chunk, offset);
-        if (got <= 0)
-            return got == 0 ? 0 : -errno;
-        for (ssize_t i = 0; i < got; i++)
-            if (chunk[i] != 0)
-                return -EEXIST;
-        offset += got;
-    }
-    return 0;
-}
-
 static int check_blank(const char *path, struct error *error)
 {
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return -errno;
-    const off_t size = lseek(fd, 0, SEEK_END);
-    int result = size < 0 ? -errno : check_zeros(fd, 0);
-    if (result == 0 && size > BLANK_SPAN)
-        result = check_zeros(fd, size - BLANK_SPAN);
-    close(fd);
+    const int result = blank_check(path);
     if (result == -EEXIST)
         error_describe(error, "it holds data already; remove or erase it first");
     return result;

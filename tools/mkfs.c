@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/blank.h"
 #include "base/size.h"
 #include "base/text.h"
 #include "fs/fs.h"
@@ -23,8 +24,9 @@ struct mkfs_job {
     bool quiet;
 };
 
-static int refuse_occupied(const char *path, struct device *device, struct error *error)
+static int refuse_occupied(const char *path, struct file_device *file, struct error *error)
 {
+    struct device *device = file_device_base(file);
     if (device->size == 0)
         return 0;
     char type[VOLUME_TYPE_SIZE] = "emberfs";
@@ -35,6 +37,14 @@ static int refuse_occupied(const char *path, struct device *device, struct error
         return error_set(error, -EIO, "cannot tell what it holds; --force overwrites it anyway");
     if (type[0] != '\0')
         return error_set(error, -EEXIST, "already holds %s; --force overwrites it", type);
+
+    /* A device that was wiped of its signatures is meant to be used again. */
+    const int result = file_device_is_block(file) ? 0 : blank_check(path);
+    if (result == -EEXIST)
+        return error_set(error, result, "already holds data; --force overwrites it");
+    if (result != 0)
+        return error_set(error, result, "cannot read it (%s); --force overwrites it anyway",
+                         strerror(-result));
     return 0;
 }
 
@@ -64,7 +74,7 @@ static int format(const struct mkfs_job *job, struct file_device *file,
     if (device->size == 0 && !will_resize)
         return error_set(error, -EINVAL, "is empty; say how large to make it with --size");
 
-    int result = job->force ? 0 : refuse_occupied(job->path, device, error);
+    int result = job->force ? 0 : refuse_occupied(job->path, file, error);
     if (result == 0)
         result =
             fs_format_check(&job->format, will_resize ? job->format.size : device->size, error);
@@ -152,7 +162,7 @@ const struct command mkfs_command = {
         (const struct cli_option[]){
             {KEY_SIZE, "size", "SIZE",
              "16M to 16T, such as 4G or 1.5GiB; by default,\nthe size of the file or device"},
-            {'f', "force", NULL, "overwrite an existing filesystem"},
+            {'f', "force", NULL, "overwrite a filesystem, or a file that holds data"},
             {KEY_BLOCK_SIZE, "block-size", "SIZE",
              "4K (the default) to 128K; larger blocks need less\nmemory, but make small "
              "overwrites cost more"},

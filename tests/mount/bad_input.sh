@@ -111,6 +111,31 @@ test_mkfs_overwrites_only_by_force() {
     check_fs
 }
 
+test_one_byte_anywhere_keeps_a_file_from_being_formatted() {
+    local offset
+    for offset in 0 $((9 << 20)) $((20 << 20)); do
+        rm -f disk.img
+        head -c 2M /dev/zero >disk.img
+        truncate -s 20M disk.img
+        poke "$offset" x
+        assert_harmless 'already holds data; --force' emberfs mkfs --size 16M disk.img
+        assert_harmless 'holds data' emberfs kv create --size 16M disk.img
+    done
+    printf x >disk.img
+    assert_harmless 'already holds data; --force' emberfs mkfs --size 16M disk.img
+    make_fs 16M --force
+    check_fs
+}
+
+test_an_empty_or_all_zero_file_needs_no_force() {
+    : >empty.img
+    head -c 16M /dev/zero >zeros.img
+    truncate -s 1T sparse.img
+    emberfs mkfs -q --size 16M empty.img
+    emberfs mkfs -q zeros.img
+    emberfs mkfs -q --size 16M sparse.img
+}
+
 test_mkfs_wipes_the_signatures_on_a_device() {
     need_loop
     need_program mkswap util-linux

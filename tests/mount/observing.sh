@@ -139,6 +139,19 @@ test_report_records_an_interval() {
     grep -F '<b>1.00 MiB</b>from applications' page.html
 }
 
+test_no_output_replaces_an_image() {
+    new_fs 32M
+    emberfs mkfs -q --size 16M other.img
+    cp other.img before.img
+    for image in disk.img other.img; do
+        assert_refused 'will not write over' emberfs report -o "$image" mnt -- true
+        assert_refused 'will not write over' emberfs run -o "$image" mnt -- true
+    done
+    cmp other.img before.img
+    unmount_fs
+    check_fs
+}
+
 test_a_failed_report_loses_nothing() {
     new_fs 32M
     echo precious >page.html
