@@ -97,7 +97,7 @@ bool checker_add_inode(struct checker *checker, uint64_t ino, uint32_t type)
 {
     const uint64_t now = stamp_now();
     const uint32_t permissions = S_ISDIR(type) ? S_IRWXU : S_IRUSR | S_IWUSR;
-    const struct inode inode = {
+    struct inode inode = {
         .ino = ino,
         .mode = (uint16_t)(type | (S_ISLNK(type) ? ACCESSPERMS : permissions)),
         .nlink = 1,
@@ -106,9 +106,9 @@ bool checker_add_inode(struct checker *checker, uint64_t ino, uint32_t type)
         .atime = now,
         .mtime = now,
         .ctime = now,
-        .birth = now,
         .parent = FS_ROOT_INO,
     };
+    inode_set_birth(&inode, now, generation_salt());
     const struct checked_inode checked = {
         .inode = inode, .entry = NO_ENTRY, .is_rebuilt = true, .is_changed = true};
     return CHECKER_ADD(checker, checker->inodes, checked);

@@ -167,6 +167,7 @@ int fs_open(struct kv *kv, const struct fs_options *options, struct fs **out, st
     fs->limits.block_size = identity.block_size;
     fs->limits.xattr_size = xattr_size_limit(kv);
     fs->block_bits = bit_width(identity.block_size) - 1;
+    fs->generation_salt = generation_salt();
     fs->atime = options->atime;
     fs->read_only = options->read_only;
     pthread_mutex_init(&fs->writer_lock, NULL);

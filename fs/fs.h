@@ -7,8 +7,8 @@
  *
  * Each call that fills an @entry gives the caller one reference to entry->st_ino, to be returned
  * through fs_forget(). An inode without names lives until its last reference goes. An inode needs
- * no reference to be used, but is faster with one. Numbers are never reused, so every generation
- * is 0; the number of an inode that is gone gives -ESTALE. */
+ * no reference to be used, but is faster with one. The number of an inode that is gone gives
+ * -ESTALE. Only a crash or a repair lets it be used again, and then with another generation. */
 #ifndef FS_FS_H
 #define FS_FS_H
 
@@ -147,6 +147,8 @@ int fs_path_of(struct fs *fs, uint64_t ino, char *path, size_t capacity);
 /* Attributes */
 
 int fs_getattr(struct fs *fs, uint64_t ino, struct stat *out);
+/* With the number, it names one file for good. The caller must have a reference to @ino. */
+uint32_t fs_generation(struct fs *fs, uint64_t ino);
 
 enum fs_set {
     FS_SET_MODE = 1 << 0,

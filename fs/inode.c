@@ -88,6 +88,12 @@ int fs_getattr(struct fs *fs, uint64_t ino, struct stat *out)
     return result;
 }
 
+uint32_t fs_generation(struct fs *fs, uint64_t ino)
+{
+    struct inode inode;
+    return inode_get(fs, ino, &inode) == 0 ? inode_generation(&inode) : 0;
+}
+
 struct sparse inode_members(const struct fs *fs, struct inode *inode)
 {
     return (struct sparse){fs->kv, fs->logger, NULL, inode->ino, &inode->members};

@@ -1,8 +1,10 @@
 #include "fs/layout.h"
 
 #include "base/clock.h"
+#include "base/hash.h"
 
 #include <inttypes.h>
+#include <sys/random.h>
 
 enum {
     STAMP_NS_BITS = 30,
@@ -284,6 +286,30 @@ bool inode_decode(struct slice bytes, uint64_t ino, struct inode *inode)
     inode->parent = take_narrow(&reader, INO_SIZE);
     inode->position = take_u32(&reader);
     return took_all(&reader) && inode_is_valid(inode);
+}
+
+void inode_set_birth(struct inode *inode, uint64_t now, uint64_t salt)
+{
+    struct timespec birth = stamp_to_timespec(now);
+    birth.tv_nsec = (long)(1 + salt % (NS_PER_SECOND - 1));
+    inode->birth = stamp_of(birth);
+    if (inode->ino != FS_ROOT_INO) /* the kernel fixes the root's at 0 */
+        inode->flags |= INODE_HAS_GENERATION;
+}
+
+uint32_t inode_generation(const struct inode *inode)
+{
+    return inode->flags & INODE_HAS_GENERATION ? (uint32_t)inode->birth : 0;
+}
+
+uint64_t generation_salt(void)
+{
+    /* The clock alone will not do: a board without a battery starts each boot at the same time. */
+    uint64_t noise = 0;
+    if (getrandom(&noise, sizeof noise, GRND_NONBLOCK) != sizeof noise &&
+        getrandom(&noise, sizeof noise, GRND_INSECURE) != sizeof noise)
+        noise = hash_mix(clock_now_ns());
+    return noise ^ hash_mix(stamp_now());
 }
 
 struct slice entry_encode(const struct entry *entry, enum key_kind kind,

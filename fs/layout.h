@@ -168,7 +168,8 @@ enum inode_flag {
     INODE_HAS_CAPABILITY = 1 << 1,
     INODE_HAS_ACCESS_ACL = 1 << 2,
     INODE_HAS_DEFAULT_ACL = 1 << 3,
-    INODE_TRIMMING = 1 << 4, /* blocks past the size remain to be deleted */
+    INODE_TRIMMING = 1 << 4,       /* blocks past the size remain to be deleted */
+    INODE_HAS_GENERATION = 1 << 5, /* see inode_set_birth() */
     INODE_ACL_FLAGS = INODE_HAS_ACCESS_ACL | INODE_HAS_DEFAULT_ACL,
     INODE_XATTR_FLAGS = INODE_HAS_XATTRS | INODE_HAS_CAPABILITY | INODE_ACL_FLAGS,
 };
@@ -198,6 +199,15 @@ struct inode {
 
 struct slice inode_encode(const struct inode *inode, uint8_t to[static INODE_SIZE]);
 bool inode_decode(struct slice bytes, uint64_t ino, struct inode *inode);
+
+/* A crash or a repair can set the inode counter back, so a generation tells the inodes of one
+ * number apart. An inode has no room for one, so @salt, which must differ from one open to the
+ * next, takes the place of the nanoseconds of its birth. */
+void inode_set_birth(struct inode *inode, uint64_t now, uint64_t salt);
+/* 0 only for the root, and for an inode that was made without one. */
+uint32_t inode_generation(const struct inode *inode);
+/* A fresh salt. Never waits, since it is needed early in a boot. */
+uint64_t generation_salt(void);
 
 /* Whether @mode is that of something that keeps its contents in blocks. */
 static inline bool mode_has_blocks(uint32_t mode)

@@ -24,6 +24,7 @@ struct fs {
     struct logger *logger;
     struct fs_limits limits;
     unsigned block_bits;
+    uint64_t generation_salt;
     _Atomic(enum fs_atime) atime;
     atomic_bool read_only; /* changes only under the writer lock */
 

@@ -225,8 +225,8 @@ int txn_new_inode(struct txn *txn, struct inode **inode)
         return key_corrupt(txn->fs->logger, volume_key());
 
     const uint64_t now = txn->now;
-    slot->inode =
-        (struct inode){.ino = ino, .atime = now, .mtime = now, .ctime = now, .birth = now};
+    slot->inode = (struct inode){.ino = ino, .atime = now, .mtime = now, .ctime = now};
+    inode_set_birth(&slot->inode, now, txn->fs->generation_salt);
     slot->is_new = true;
     txn->volume.next_ino++;
     txn->volume.inode_count++;

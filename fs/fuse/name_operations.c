@@ -6,10 +6,11 @@
 
 #include "fs/fuse/operations.h"
 
-static struct fuse_entry_param entry_of(const struct stat *attributes)
+static struct fuse_entry_param entry_of(fuse_req_t req, const struct stat *attributes)
 {
     return (struct fuse_entry_param){
         .ino = attributes->st_ino,
+        .generation = attributes->st_ino ? fs_generation(fs_of(req), attributes->st_ino) : 0,
         .attr = *attributes,
         .attr_timeout = attributes_timeout(attributes),
         .entry_timeout = CACHE_FOREVER_SECONDS,
@@ -26,7 +27,7 @@ static void on_lookup(fuse_req_t req, fuse_ino_t dir, const char *name)
     } else {
         struct stat found = {0}; /* node 0 lets the kernel cache that the name is missing */
         result = fs_lookup(server->fs, dir, name, &found);
-        entry = entry_of(result == 0 ? &found : &(struct stat){0});
+        entry = entry_of(req, result == 0 ? &found : &(struct stat){0});
     }
     if (result == 0 || result == -ENOENT)
         fuse_reply_entry(req, &entry);
@@ -65,7 +66,7 @@ static void reply_change(fuse_req_t req, int result, const struct stat *made)
             fs_forget(server->fs, made->st_ino, 1);
     }
     if (result == 0 && made) {
-        const struct fuse_entry_param entry = entry_of(made);
+        const struct fuse_entry_param entry = entry_of(req, made);
         fuse_reply_entry(req, &entry);
     } else {
         reply_result(req, result);
@@ -97,7 +98,7 @@ static void on_create(fuse_req_t req, fuse_ino_t dir, const char *name, mode_t m
         while (worth_retrying(req, result));
     }
     if (result == 0) {
-        const struct fuse_entry_param entry = entry_of(&made);
+        const struct fuse_entry_param entry = entry_of(req, &made);
         info->keep_cache = true;
         fuse_reply_create(req, &entry, info);
     } else {
@@ -173,7 +174,7 @@ static bool take_dirent(struct fs_lister *lister, const struct fs_dirent *dirent
     struct listing *listing = (struct listing *)lister;
     struct fuse_entry_param entry = {.attr = {.st_ino = dirent->ino, .st_mode = dirent->type}};
     if (dirent->entry)
-        entry = entry_of(dirent->entry);
+        entry = entry_of(listing->req, dirent->entry);
     char *next = listing->buffer + listing->size;
     const size_t room = listing->capacity - listing->size;
     const off_t cookie = (off_t)dirent->cookie;

@@ -132,4 +132,30 @@ test_data_is_durable_within_the_commit_interval_when_busy() {
     survives_a_kill_after 2.2 never_idle
 }
 
+test_a_handle_never_opens_the_file_that_took_its_number() {
+    need_root
+    local syscalls=$BUILD_DIR/tests/mount/syscalls number
+    new_fs 32M
+    touch mnt/kept
+    "$syscalls" handle mnt/kept >kept.handle
+    unmount_fs
+    cp "$IMAGE" durable.img
+    mount_fs
+    "$syscalls" open-handle mnt <kept.handle
+    touch mnt/lost
+    "$syscalls" handle mnt/lost >lost.handle
+    number=$(stat -c %i mnt/lost)
+    crash_fs
+    cp durable.img "$IMAGE" # as if the commit timer had not fired
+
+    mount_fs
+    touch mnt/other
+    assert_eq "$(stat -c %i mnt/other)" "$number"
+    assert_fails 'Stale file handle' "$syscalls" open-handle mnt <lost.handle
+    remount_fs
+    assert_fails 'Stale file handle' "$syscalls" open-handle mnt <lost.handle
+    ls -l mnt >/dev/null # a listing must give the generation that a lookup does
+    "$syscalls" open-handle mnt <kept.handle
+}
+
 run_tests "$@"

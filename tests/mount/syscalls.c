@@ -2,6 +2,8 @@
  *
  *   syscalls seek-data|seek-hole FILE OFFSET   dirties OFFSET through mmap, then seeks from 0
  *   syscalls tmpfile DIR [NAME]                writes an O_TMPFILE file, and links it as NAME
+ *   syscalls handle FILE                       writes its file handle to standard output
+ *   syscalls open-handle DIR                   opens the handle on standard input
  *   syscalls writers DIR                       prints the files that were written most */
 #include <err.h>
 #include <fcntl.h>
@@ -32,6 +34,29 @@ static void write_tmpfile(const char *directory, const char *name)
         err(EXIT_FAILURE, "%s", directory);
 }
 
+union handle {
+    struct file_handle head;
+    uint8_t bytes[sizeof(struct file_handle) + MAX_HANDLE_SZ];
+};
+
+static void write_handle(const char *path)
+{
+    union handle handle = {.bytes = {0}};
+    handle.head.handle_bytes = MAX_HANDLE_SZ;
+    int mount_id;
+    if (name_to_handle_at(AT_FDCWD, path, &handle.head, &mount_id, 0) != 0 ||
+        fwrite(&handle, sizeof handle, 1, stdout) != 1)
+        err(EXIT_FAILURE, "%s", path);
+}
+
+static void open_handle(const char *directory)
+{
+    union handle handle;
+    if (fread(&handle, sizeof handle, 1, stdin) != 1 ||
+        open_by_handle_at(open(directory, O_RDONLY), &handle.head, O_RDONLY) < 0)
+        err(EXIT_FAILURE, "%s", directory);
+}
+
 static void print_writers(const char *directory)
 {
     struct control control;
@@ -49,6 +74,10 @@ int main(int argc, char **argv)
 {
     if (argc == 3 && strcmp(argv[1], "writers") == 0)
         print_writers(argv[2]);
+    else if (argc == 3 && strcmp(argv[1], "handle") == 0)
+        write_handle(argv[2]);
+    else if (argc == 3 && strcmp(argv[1], "open-handle") == 0)
+        open_handle(argv[2]);
     else if (argc >= 3 && strcmp(argv[1], "tmpfile") == 0)
         write_tmpfile(argv[2], argv[3]);
     else if (argc == 4 && strcmp(argv[1], "seek-data") == 0)

@@ -280,6 +280,27 @@ START_TEST(listing_costs_what_the_live_entries_cost)
     test_fs_finish(&t);
 }
 
+START_TEST(a_number_that_a_crash_frees_comes_back_with_another_generation)
+{
+    test_fs_create(&t, NULL);
+    const uint64_t kept = test_fs_file(&t, ROOT, "kept");
+    const uint32_t kept_generation = fs_generation(t.fs, kept);
+    REQUIRE_OK(fs_sync(t.fs));
+    const uint64_t lost = test_fs_file(&t, ROOT, "lost");
+    const uint32_t lost_generation = fs_generation(t.fs, lost);
+    test_fs_cut(&t, LOSS_DROP_ALL);
+    test_fs_open(&t);
+    ck_assert_uint_eq(test_fs_file(&t, ROOT, "other"), lost);
+    ck_assert_uint_ne(fs_generation(t.fs, lost), lost_generation);
+
+    test_fs_write(&t, kept, 0, BLOCK, 1);
+    REQUIRE_OK(fs_setxattr(t.fs, &test_root, kept, "user.a", slice_of_text("1"), 0));
+    REQUIRE_OK(fs_removexattr(t.fs, kept, "user.a"));
+    ck_assert_uint_eq(fs_generation(t.fs, kept), kept_generation);
+    ck_assert_uint_eq(fs_generation(t.fs, ROOT), 0);
+    test_fs_finish(&t);
+}
+
 Suite *test_suite(void)
 {
     return SUITE_OF(
@@ -288,5 +309,6 @@ Suite *test_suite(void)
         a_tmpfile_stays_only_if_it_is_linked, orphans_wait_for_a_writable_filesystem,
         rename_keeps_counts_and_parents, rename_refuses_what_it_should,
         a_listing_survives_changes_and_ends, only_entries_that_are_taken_get_a_reference,
-        listing_costs_what_the_live_entries_cost);
+        listing_costs_what_the_live_entries_cost,
+        a_number_that_a_crash_frees_comes_back_with_another_generation);
 }
