@@ -64,7 +64,8 @@ int index_replace(struct index *index, uint64_t digest, uint64_t old_value, uint
 /* A slot keeps too little of a digest to move to another sub-filter by itself. So a chain that has
  * grown long, or a sub-filter that is far too large for its keys, is rebuilt with the help of the
  * caller, who passes every entry to index_rebuild_entry(). The index stays in use meanwhile, and an
- * entry that is left out stays where it is. Both that return anything return 0 or -ENOMEM. */
+ * entry that is left out stays where it is. Results are 0 or -ENOMEM. */
+/* Also true while one is under way. */
 bool index_needs_rebuild(const struct index *index);
 int index_rebuild_begin(struct index *index);
 int index_rebuild_entry(struct index *index, uint64_t digest, uint64_t value);

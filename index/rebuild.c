@@ -21,7 +21,8 @@ bool index_needs_rebuild(const struct index *index)
 {
     struct index_stats stats;
     index_get_stats(index, &stats);
-    if (index->filter_count > max_u64(LONGEST_GOOD_CHAIN, index->rebuilt_filter_count))
+    if (index->is_rebuilding ||
+        index->filter_count > max_u64(LONGEST_GOOD_CHAIN, index->rebuilt_filter_count))
         return true;
     return is_sparse(index, &stats) &&
            (index->rebuilt_filter_count == 0 || stats.keys < index->rebuilt_keys / 2);

@@ -5,6 +5,7 @@
 #include "kv/cleaner.h"
 #include "kv/commit.h"
 #include "kv/log.h"
+#include "kv/reindex.h"
 #include "kv/session.h"
 
 #define TICK (100 * NS_PER_MS)
@@ -40,6 +41,13 @@ static uint64_t run_cleaner(struct kv *kv)
 static uint64_t run_checkpointer(struct kv *kv)
 {
     checkpoint_write_if_due(kv, CHECKPOINT_CLEANING);
+    return WORKER_UNTIL_WOKEN;
+}
+
+static uint64_t run_reindexer(struct kv *kv)
+{
+    while (kv->background.reindexer.running && reindex_step(kv))
+        continue;
     return WORKER_UNTIL_WOKEN;
 }
 
@@ -108,11 +116,15 @@ static void after_writing(struct kv *kv, enum checkpoint_occasion occasion)
     pthread_mutex_lock(&kv->log.lock);
     const bool checkpoint = checkpoint_is_due(kv, occasion);
     const bool clean = occasion == CHECKPOINT_RUNNING && cleaner_is_behind(kv);
+    const bool reindex = occasion == CHECKPOINT_RUNNING && index_needs_rebuild(kv->index);
     pthread_mutex_unlock(&kv->log.lock);
 
     /* A device error in these is latched; a checkpoint that lacks memory can wait. */
     if (checkpoint && !worker_wake(&background->checkpointer))
         checkpoint_write_if_due(kv, occasion);
+    if (reindex && !worker_wake(&background->reindexer))
+        while (reindex_step(kv))
+            continue;
     if (clean)
         worker_wake(&background->cleaner);
     if (kv->log.unflushed_bytes >= LOG_MAX_UNFLUSHED)
@@ -139,6 +151,8 @@ int kv_start_threads(struct kv *kv)
     if (result == 0)
         result = worker_start(&background->checkpointer, "ember-ckpt", run_checkpointer, kv);
     if (result == 0)
+        result = worker_start(&background->reindexer, "ember-reindex", run_reindexer, kv);
+    if (result == 0)
         result = worker_start(&background->cleaner, "ember-clean", run_cleaner, kv);
     if (result == 0)
         result = worker_start(&background->committer, "ember-commit", run_committer, kv);
@@ -155,5 +169,6 @@ void background_stop(struct kv *kv)
     worker_stop(&background->committer);
     worker_stop(&background->timer);
     worker_stop(&background->cleaner);
+    worker_stop(&background->reindexer);
     worker_stop(&background->checkpointer);
 }

@@ -10,26 +10,45 @@
 /* Its flushes make even a tiny checkpoint cost about as much as writing this. */
 #define LEAST_COST (256 * KIB)
 
-/* How much may be logged before a checkpoint: a share of its size, and at least an amount that
- * replays in no time anyway. */
+/* How much may be logged before a checkpoint: a share of its size, but at least an amount that
+ * replays in no time anyway, and at most what bounds the replay of any store. */
 static const struct allowance {
-    double changes_per_key;
-    uint64_t changes;
-    uint64_t journal_bytes_per_byte;
-    uint64_t journal_bytes;
-} RUNNING = {1.5, 500000, 32, 64 * MIB}, CLOSING = {0.25, 100000, 4, 16 * MIB};
+    double per_unit;
+    uint64_t least;
+    uint64_t most;
+} RUNNING_CHANGES = {1.5, 500000, 16000000}, RUNNING_BYTES = {32, 64 * MIB, 4 * GIB},
+  CLOSING_CHANGES = {0.25, 100000, 4000000}, CLOSING_BYTES = {4, 16 * MIB, GIB};
 
-static uint64_t size_bound(const struct kv *kv, uint64_t more_keys)
+static uint64_t allow(const struct allowance *allowance, uint64_t units)
 {
-    return CHECKPOINT_HEADER_SIZE + (uint64_t)kv->log.segments.count * CHECKPOINT_SEGMENT_SIZE +
+    return clamp_u64((uint64_t)(allowance->per_unit * (double)units), allowance->least,
+                     allowance->most);
+}
+
+struct replay_limit checkpoint_replay_limit(enum checkpoint_occasion occasion, uint64_t keys,
+                                            uint64_t cost)
+{
+    const bool closing = occasion == CHECKPOINT_CLOSING;
+    return (struct replay_limit){allow(closing ? &CLOSING_CHANGES : &RUNNING_CHANGES, keys),
+                                 allow(closing ? &CLOSING_BYTES : &RUNNING_BYTES, cost)};
+}
+
+static uint64_t size_bound(const struct kv *kv, uint32_t segments, uint64_t more_keys)
+{
+    return CHECKPOINT_HEADER_SIZE + (uint64_t)segments * CHECKPOINT_SEGMENT_SIZE +
            index_snapshot_bound(kv->index, more_keys) + sizeof(uint32_t);
+}
+
+static uint64_t present_size_bound(const struct kv *kv)
+{
+    return size_bound(kv, kv->log.segments.high_water, 0);
 }
 
 uint32_t checkpoint_reserve(const struct kv *kv, uint64_t more_keys)
 {
     const struct checkpoints *checkpoints = &kv->checkpoints;
     /* A little over, since an index rebuilt by replay may have split at other moments. */
-    const uint64_t bytes = size_bound(kv, more_keys);
+    const uint64_t bytes = size_bound(kv, kv->log.segments.count, more_keys);
     const uint64_t need = twin_stream_segments(bytes + bytes / 32, kv->geometry.segment_size);
 
     /* Writing one frees its predecessor, which may be smaller than the one after will be. */
@@ -55,16 +74,13 @@ static bool garbage_costs_more(const struct kv *kv, uint64_t cost)
 bool checkpoint_is_due(const struct kv *kv, enum checkpoint_occasion occasion)
 {
     const struct checkpoints *checkpoints = &kv->checkpoints;
-    const struct allowance *allowed = occasion == CHECKPOINT_CLOSING ? &CLOSING : &RUNNING;
-    const uint64_t cost = max_u64(2 * size_bound(kv, 0), LEAST_COST);
+    const uint64_t cost = max_u64(2 * present_size_bound(kv), LEAST_COST);
     struct index_stats index;
     index_get_stats(kv->index, &index);
 
-    if (checkpoints->changes_since >=
-        max_u64(allowed->changes, (uint64_t)(allowed->changes_per_key * (double)index.keys)))
-        return true;
-    if (checkpoints->journal_bytes_since >=
-        max_u64(allowed->journal_bytes, allowed->journal_bytes_per_byte * cost))
+    const struct replay_limit limit = checkpoint_replay_limit(occasion, index.keys, cost);
+    if (checkpoints->changes_since >= limit.changes ||
+        checkpoints->journal_bytes_since >= limit.journal_bytes)
         return true;
     return occasion == CHECKPOINT_CLEANING && garbage_costs_more(kv, cost);
 }
@@ -89,7 +105,7 @@ static size_t encode_table(const struct log *log, uint8_t *start)
 {
     uint8_t *to = start + CHECKPOINT_HEADER_SIZE;
     uint32_t count = 0;
-    for (uint32_t number = 0; number < log->segments.count; number++) {
+    for (uint32_t number = 0; number < log->segments.high_water; number++) {
         const struct segment *segment = &log->segments.table[number];
         if (!segment_holds_records(segment))
             continue;
@@ -108,7 +124,7 @@ static size_t encode_table(const struct log *log, uint8_t *start)
 static int begin(struct kv *kv, struct draft *draft)
 {
     struct log *log = &kv->log;
-    const uint32_t need = twin_stream_segments(size_bound(kv, 0), kv->geometry.segment_size);
+    const uint32_t need = twin_stream_segments(present_size_bound(kv), kv->geometry.segment_size);
     log_reclaim(kv);
     if (log->segments.free_count < need)
         return -ENOSPC;
@@ -116,7 +132,7 @@ static int begin(struct kv *kv, struct draft *draft)
     uint32_t *segments = calloc(need, sizeof *segments);
     draft->piece = malloc(INDEX_MAX_PIECE_SIZE);
     draft->table =
-        malloc(CHECKPOINT_HEADER_SIZE + (size_t)log->segments.count * CHECKPOINT_SEGMENT_SIZE);
+        malloc(CHECKPOINT_HEADER_SIZE + (size_t)log->segments.high_water * CHECKPOINT_SEGMENT_SIZE);
     int result = -ENOMEM;
     if (segments && draft->piece && draft->table) {
         pthread_mutex_lock(&kv->state_lock);
@@ -181,7 +197,7 @@ static void release_predecessors(struct kv *kv, const struct draft *draft)
 {
     struct segments *segments = &kv->log.segments;
     const uint64_t own_generation = segments->table[draft->stream.segments[0]].generation;
-    for (uint32_t number = 0; number < segments->count; number++) {
+    for (uint32_t number = 0; number < segments->high_water; number++) {
         const struct segment *segment = &segments->table[number];
         if (segment->state == SEGMENT_CHECKPOINT && segment->generation < own_generation)
             segments_free(segments, number);

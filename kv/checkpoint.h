@@ -18,6 +18,15 @@ enum checkpoint_occasion {
     CHECKPOINT_CLOSING,  /* keep the next open shorter still */
 };
 
+struct replay_limit {
+    uint64_t changes;
+    uint64_t journal_bytes;
+};
+
+/* A checkpoint of @keys keys, which takes @cost bytes to write, is due at either of these. */
+struct replay_limit checkpoint_replay_limit(enum checkpoint_occasion occasion, uint64_t keys,
+                                            uint64_t cost);
+
 /* These two need log.lock. */
 bool checkpoint_is_due(const struct kv *kv, enum checkpoint_occasion occasion);
 /* Segments to keep free so that a checkpoint can always be written, now and after it, once

@@ -7,6 +7,7 @@
 #include "kv/log.h"
 #include "kv/session.h"
 #include "kv/survey.h"
+#include "kv/victims.h"
 
 enum {
     /* A commit pads a sector in each head, so several victims share one. */
@@ -23,6 +24,7 @@ struct cleaner_round {
     struct survey victims[MAX_VICTIMS];
     size_t victim_count;
     size_t max_victims;
+    struct victim_search search;
     change_list live;
     struct compressor *compressor;
 };
@@ -33,6 +35,7 @@ void cleaner_round_destroy(struct cleaner_round *round)
         return;
     for (size_t n = 0; n < MAX_VICTIMS; n++)
         free(round->victims[n].bytes);
+    free(round->search.best_scores.items);
     free(round->live.items);
     compressor_destroy(round->compressor);
     free(round);
@@ -72,12 +75,19 @@ static double live_share_of(const struct kv *kv, const struct segment *segment)
     return (double)min_u64(segment->live, usable) / usable;
 }
 
-/* Negative for a segment that is not to be cleaned. */
-static double score_of(const struct kv *kv, const struct segment *segment, bool emptiest_only)
+struct scorer {
+    struct victim_scorer base;
+    const struct kv *kv;
+    bool emptiest_only;
+};
+
+static double score_of(const struct victim_scorer *base, const struct segment *segment)
 {
+    const struct kv *kv = ((const struct scorer *)base)->kv;
+    const bool emptiest_only = ((const struct scorer *)base)->emptiest_only;
     const uint32_t size = kv->geometry.segment_size;
     const bool gains = (uint64_t)segment->live + size / 64 + store_sector(kv) <= size;
-    if (segment->state != SEGMENT_FULL || (!gains && (emptiest_only || kv->options.gc != GC_FIFO)))
+    if (!gains && (emptiest_only || kv->options.gc != GC_FIFO))
         return -1;
     if (emptiest_only)
         return size - segment->live;
@@ -90,34 +100,14 @@ static double score_of(const struct kv *kv, const struct segment *segment, bool 
     return gc_victim_score(kv->log.policy, &candidate);
 }
 
-struct candidate {
-    uint32_t segment;
-    double score;
-};
-
-/* Finds up to @wanted segments, the best first. Needs log.lock. */
-static size_t rank(const struct kv *kv, bool emptiest_only, struct candidate *best, size_t wanted)
-{
-    const struct segments *segments = &kv->log.segments;
-    size_t count = 0;
-    for (uint32_t number = 0; number < segments->count; number++) {
-        const double score = score_of(kv, &segments->table[number], emptiest_only);
-        if (score < 0 || (count > 0 && count == wanted && score <= best[count - 1].score))
-            continue;
-        size_t at = count < wanted ? count++ : count - 1;
-        for (; at > 0 && best[at - 1].score < score; at--)
-            best[at] = best[at - 1];
-        best[at] = (struct candidate){number, score};
-    }
-    return count;
-}
-
 /* Takes as many victims as there is room for the copies of, and at least one. Needs log.lock. */
 static void choose_victims(struct kv *kv, struct cleaner_round *round, bool emptiest_only)
 {
-    const struct segments *segments = &kv->log.segments;
-    struct candidate best[MAX_VICTIMS] = {0};
-    const size_t count = rank(kv, emptiest_only, best, emptiest_only ? 1 : round->max_victims);
+    struct segments *segments = &kv->log.segments;
+    const struct scorer scorer = {{score_of}, kv, emptiest_only};
+    struct victim best[MAX_VICTIMS] = {0};
+    const size_t count = victims_find(&round->search, segments, &scorer.base, best,
+                                      emptiest_only ? 1 : round->max_victims);
     uint64_t need = segment_start(segments, checkpoint_reserve(kv, 0) + SORTING_MARGIN + 1);
 
     round->victim_count = 0;
@@ -129,6 +119,21 @@ static void choose_victims(struct kv *kv, struct cleaner_round *round, bool empt
     }
 }
 
+/* Its keys are not given up, since the fault may pass. Its garbage is out of reach, so the store
+ * admits less. But if the whole device has stopped answering, there is no point in going on. */
+static int set_aside(struct kv *kv, uint32_t segment)
+{
+    if (!superblock_is_readable(&kv->io))
+        return -EIO;
+    pthread_mutex_lock(&kv->log.lock);
+    io_note_damage(&kv->io, "segment (unreadable, so it is set aside)",
+                   segment_start(&kv->log.segments, segment));
+    segments_set_aside(&kv->log.segments, segment);
+    store_update_capacity(kv);
+    pthread_mutex_unlock(&kv->log.lock);
+    return 0;
+}
+
 static int read_victims(struct kv *kv, struct cleaner_round *round)
 {
     round->live.count = 0;
@@ -136,10 +141,12 @@ static int read_victims(struct kv *kv, struct cleaner_round *round)
         pthread_mutex_lock(&kv->log.lock);
         const bool empty = kv->log.segments.table[round->victims[n].segment].records == 0;
         pthread_mutex_unlock(&kv->log.lock);
-        const int result = empty ? 0 : survey_run(kv, &round->victims[n]);
+        int result = empty ? 0 : survey_run(kv, &round->victims[n]);
+        io_count(&kv->io, KV_SEGMENTS_CLEANED, !empty && result == 0);
+        if (result == -EIO)
+            result = set_aside(kv, round->victims[n].segment);
         if (result < 0)
             return result;
-        io_count(&kv->io, KV_SEGMENTS_CLEANED, !empty);
     }
     return 0;
 }

@@ -25,7 +25,8 @@ struct device_ops {
     int (*discard)(struct device *device, uint64_t offset, uint64_t size);
     /* Makes the next reads of the range come from the medium, past any cache on the way, as far as
      * that can be done. Written bytes are not lost, and neither is the error of writing them back:
-     * the next flush still reports it. NULL where there is no such cache. */
+     * the next flush still reports it. The range may reach past the end. NULL where there is no
+     * such cache. */
     void (*drop_cache)(struct device *device, uint64_t offset, uint64_t size);
 };
 

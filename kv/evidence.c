@@ -39,7 +39,8 @@ static int run_pass(struct pass *pass, int (*examine)(struct pass *pass))
          pass->segment++) {
         pass->unreadable_bytes += io_read_around(&pass->old->io, address_of(pass, 0), pass->bytes,
                                                  geometry->segment_size);
-        result = examine(pass);
+        if (pass->segment != pass->old->superblock.backup_segment)
+            result = examine(pass);
         if (pass->progress)
             pass->progress->advance(pass->progress, ++pass->steps,
                                     2 * (uint64_t)(count - geometry->first_segment));

@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "kv/admin.h"
+#include "kv/backup.h"
 #include "kv/checkpoint.h"
 #include "kv/log.h"
 #include "kv/recovery.h"
@@ -41,7 +42,7 @@ static int check_size(const struct kv_format_options *options, uint64_t device_s
     const uint64_t size = size_of(options, device_size);
     const uint32_t segment_size = segment_size_of(options, device_size);
     uint32_t least_count = 1;
-    while (geometry_capacity(segment_size, least_count, 0) == 0)
+    while (geometry_capacity(segment_size, least_count, 0, 0) == 0)
         least_count++;
     const uint64_t least = max_u64(options->segment_size ? 0 : KV_MIN_STORE_SIZE,
                                    (uint64_t)least_count * segment_size);
@@ -98,6 +99,7 @@ int store_build_finish(struct kv *kv)
     log->position.next = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
     log->position.offset = 0;
     log->written = log->position.sequence;
+    backup_place(kv, &kv->superblock);
     kv->superblock.identity.closed_cleanly = true;
 
     pthread_mutex_lock(&kv->checkpoints.lock);
@@ -147,7 +149,9 @@ int kv_format(struct device *device, const struct kv_format_options *options, st
     if (result == 0)
         result = store_create(device, &superblock, &(struct kv_options){.cache_size = 1}, &kv);
     if (result == 0) {
-        result = store_build_begin(kv, options->index_value_bits);
+        result = superblock_erase_backup(&kv->io);
+        if (result == 0)
+            result = store_build_begin(kv, options->index_value_bits);
         if (result == 0)
             result = store_build_finish(kv);
         kv_abandon(kv);
@@ -164,6 +168,13 @@ int kv_grow_check(struct kv *kv, uint64_t size, struct error *error)
     if (size < identity.size)
         return error_set(error, -EINVAL, "it cannot shrink: it has %" PRIu64 " bytes already",
                          identity.size);
+    const uint64_t most =
+        max_u64((uint64_t)MAX_GROWN_SEGMENT_COUNT * identity.segment_size, identity.size);
+    if (size > most && size <= KV_MAX_STORE_SIZE)
+        return error_set(error, -EFBIG,
+                         "its segments of %" PRIu32 " KiB let it grow to %" PRIu64
+                         " GiB; for more, make a new one of that size and copy the data over",
+                         identity.segment_size / 1024, most / GIB);
     return check_largest(size, identity.segment_size, error);
 }
 
@@ -184,10 +195,13 @@ static int extend(struct kv *kv, uint64_t size)
     pthread_mutex_lock(&kv->state_lock);
     result = segments_grow(&kv->log.segments, count);
     pthread_mutex_unlock(&kv->state_lock);
+    store_update_capacity(kv);
+    next = kv->superblock;
+    backup_place(kv, &next);
+    if (next.backup_segment != kv->superblock.backup_segment &&
+        session_write_superblock(kv, next) < 0)
+        result = -EIO;
     pthread_mutex_unlock(&kv->log.lock);
-    if (result == 0)
-        kv->capacity =
-            geometry_capacity(next.identity.segment_size, count, next.identity.spare_percent);
     return result;
 }
 

@@ -61,11 +61,12 @@ static uint64_t reserved_segments(const struct geometry *geometry)
            commit + overdraft;
 }
 
-uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent)
+uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent,
+                           uint32_t unusable)
 {
     struct geometry geometry;
     geometry_init(&geometry, segment_size, segment_count);
-    const uint64_t reserved = reserved_segments(&geometry);
+    const uint64_t reserved = reserved_segments(&geometry) + unusable;
     if (segment_count < reserved + MIN_DATA_SEGMENTS)
         return 0;
 

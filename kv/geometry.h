@@ -9,6 +9,8 @@ enum {
     MIN_DEFAULT_SEGMENT_SIZE = 128 * 1024,
     MAX_SEGMENT_SIZE = 8 * 1024 * 1024,
     MAX_SEGMENT_COUNT = 1 << 24,
+    /* As many as the largest store has. The table and each checkpoint grow with their number. */
+    MAX_GROWN_SEGMENT_COUNT = 1 << 21,
     /* Free segments that users leave to the cleaner, beyond those kept for a checkpoint. */
     CLEANER_SEGMENTS = 5,
     /* Runs in one commit: two for each head, and one for each further segment that it fills. */
@@ -37,7 +39,9 @@ uint32_t geometry_max_value(uint32_t segment_size);
 uint32_t geometry_default_segment_size(uint64_t store_size, uint32_t block_size);
 
 /* How much kv_cost() a store may admit, such that the cleaner can always make room for the next
- * commit (invariant 9). 0 if the store is too small to work. */
-uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent);
+ * commit (invariant 9), although @unusable segments are out of its reach. 0 if the store is too
+ * small to work. */
+uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent,
+                           uint32_t unusable);
 
 #endif

@@ -12,6 +12,11 @@ enum {
     DAMAGE_LINES_IN_FULL = 100
 };
 
+static bool is_worth_a_line(uint64_t count)
+{
+    return count <= DAMAGE_LINES_IN_FULL || is_power_of_two(count);
+}
+
 uint8_t *io_alloc(size_t size)
 {
     static_assert(MEMORY_PAGE % DEVICE_MAX_SECTOR == 0, "whole pages are whole sectors");
@@ -27,8 +32,9 @@ int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
     const int result = io->device->ops->read(io->device, offset, buffer, size);
     if (result == 0)
         return 0;
-    logger_printf(io->logger, "cannot read %zu bytes at %" PRIu64 ": %s", size, offset,
-                  strerror(-result));
+    if (is_worth_a_line(++io->failed_reads))
+        logger_printf(io->logger, "cannot read %zu bytes at %" PRIu64 ": %s", size, offset,
+                      strerror(-result));
     return -EIO;
 }
 
@@ -45,6 +51,14 @@ size_t io_read_around(struct io *io, uint64_t offset, uint8_t *buffer, size_t si
         }
     }
     return unreadable;
+}
+
+void io_drop_cache(struct io *io, uint64_t offset, uint64_t size)
+{
+    if (!io->device->ops->drop_cache || size == 0)
+        return;
+    waiting_warn(WAIT_LONG);
+    io->device->ops->drop_cache(io->device, offset, size);
 }
 
 int io_write(struct io *io, uint64_t offset, const uint8_t *buffer, size_t size)
@@ -79,8 +93,7 @@ int io_fail(struct io *io, const char *doing, int error)
 
 void io_note_damage(struct io *io, const char *what, uint64_t address)
 {
-    const uint64_t count = ++io->damage_count;
-    if (count <= DAMAGE_LINES_IN_FULL || is_power_of_two(count))
+    if (is_worth_a_line(++io->damage_count))
         logger_printf(io->logger, "damaged %s at byte %" PRIu64, what, address);
 }
 

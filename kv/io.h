@@ -11,6 +11,7 @@ struct io {
     struct logger *logger;
     _Atomic uint64_t counters[KV_COUNTER_COUNT];
     _Atomic uint64_t damage_count;
+    _Atomic uint64_t failed_reads;
     atomic_bool failed;
 };
 
@@ -25,6 +26,9 @@ int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
  * result is how many bytes that was. @offset is on a sector, and @buffer has room for whole ones.
  */
 size_t io_read_around(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
+
+/* Makes the next reads of the range come from the medium. */
+void io_drop_cache(struct io *io, uint64_t offset, uint64_t size);
 
 /* These three give -EIO once any write or flush has failed (invariant 11): the kernel reports a
  * lost write only once, so a retry that succeeds would prove nothing. Whoever lays out the bytes

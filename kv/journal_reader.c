@@ -85,13 +85,38 @@ static int search(struct journal_reader *reader, struct segment_use use, uint32_
     return 0;
 }
 
-int journal_reader_next(struct journal_reader *reader, struct commit_record *commit)
+static int search_both(struct journal_reader *reader, struct commit_record *commit)
 {
     const int found = search(reader, reader->position.current, reader->position.offset, commit);
     /* The count stops a chain that an untrusted image has bent into a ring. */
-    if (found != 0 || reader->segments_entered++ > superblock_segment_count(reader->superblock))
+    if (found != 0 || reader->segments_entered++ / 2 > superblock_segment_count(reader->superblock))
         return found;
     return search(reader, reader->position.next, 0, commit);
+}
+
+static void drop_cached(struct journal_reader *reader, struct segment_use use)
+{
+    const uint32_t segment_size = reader->superblock->identity.segment_size;
+    io_drop_cache(reader->io, (uint64_t)use.segment * segment_size, segment_size);
+    reader->loaded = (struct segment_use){0};
+}
+
+int journal_reader_next(struct journal_reader *reader, struct commit_record *commit)
+{
+    const struct superblock *superblock = reader->superblock;
+    const struct journal_position start = reader->position;
+    const int found = search_both(reader, commit);
+    const bool as_expected = found > 0 ? commit->sequence == start.sequence + 1
+                                       : superblock->identity.closed_cleanly &&
+                                             start.sequence >= superblock->durable_sequence;
+    if (found < 0 || as_expected)
+        return found;
+
+    /* One wrong read must pass neither for a gap nor for the end. */
+    reader->position = start;
+    drop_cached(reader, start.current);
+    drop_cached(reader, start.next);
+    return search_both(reader, commit);
 }
 
 bool journal_reader_probe(struct journal_reader *reader, uint32_t segment, uint64_t sequence)

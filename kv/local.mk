@@ -2,6 +2,7 @@ libstore_la_SOURCES += \
 	kv/admin.h \
 	kv/append.c kv/append.h \
 	kv/background.c kv/background.h \
+	kv/backup.c kv/backup.h \
 	kv/cache.c kv/cache.h \
 	kv/checkpoint.c kv/checkpoint.h \
 	kv/checkpoint_load.c \
@@ -26,6 +27,7 @@ libstore_la_SOURCES += \
 	kv/pacing.c kv/pacing.h \
 	kv/record.c kv/record.h \
 	kv/recovery.c kv/recovery.h \
+	kv/reindex.c kv/reindex.h \
 	kv/repair.c \
 	kv/replay.c kv/replay.h \
 	kv/salvage.c kv/salvage.h kv/evidence.c kv/evidence.h \
@@ -39,6 +41,7 @@ libstore_la_SOURCES += \
 	kv/survey.c kv/survey.h \
 	kv/twin_stream.c kv/twin_stream.h \
 	kv/verify.c \
+	kv/victims.c kv/victims.h \
 	kv/worker.c kv/worker.h \
 	kv/write.c kv/write.h \
 	kv/write_buffer.c kv/write_buffer.h

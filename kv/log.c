@@ -102,9 +102,12 @@ void log_reclaim(struct kv *kv)
     struct log *log = &kv->log;
     if (log->segments.draining_count == 0)
         return;
+    const uint32_t set_aside = log->segments.set_aside_count;
     pthread_mutex_lock(&kv->state_lock);
     segments_reclaim(&log->segments, log->durable, log->vouched);
     pthread_mutex_unlock(&kv->state_lock);
+    if (log->segments.set_aside_count != set_aside)
+        store_update_capacity(kv);
 }
 
 int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_place,
@@ -134,10 +137,10 @@ int log_lose_segment(struct kv *kv, uint32_t segment)
     return result;
 }
 
-/* In a plain circular log, even an empty segment waits for its turn. */
+/* In a plain circular log, even an empty segment waits for its turn, if it has one. */
 static void drain_if_empty(struct kv *kv, uint32_t segment)
 {
-    if (kv->options.gc != GC_FIFO)
+    if (kv->options.gc != GC_FIFO || kv->log.segments.table[segment].is_set_aside)
         segments_drain_if_empty(&kv->log.segments, segment);
 }
 
@@ -250,28 +253,17 @@ int log_seal(struct kv *kv, uint64_t least_bytes)
     return result;
 }
 
-/* Discards the first segment that needs it from @number on, and returns where to go on. */
-static uint32_t discard_next(struct kv *kv, uint32_t number)
-{
-    struct segments *segments = &kv->log.segments;
-    for (; kv->in_session && number < segments->count; number++) {
-        struct segment *segment = &segments->table[number];
-        if (segment->state != SEGMENT_FREE || !segment->needs_discard)
-            continue;
-        /* Only advice to the device: a failure loses nothing. */
-        io_discard(&kv->io, segment_start(segments, number), kv->geometry.segment_size);
-        segment->needs_discard = false;
-        return number + 1;
-    }
-    return NO_SEGMENT;
-}
-
 void log_discard(struct kv *kv)
 {
-    for (uint32_t number = kv->geometry.first_segment; number != NO_SEGMENT;) {
+    struct segments *segments = &kv->log.segments;
+    uint32_t number;
+    do {
         pthread_mutex_lock(&kv->log.lock);
         log_reclaim(kv);
-        number = discard_next(kv, number);
+        number = kv->in_session ? segments_next_to_discard(segments) : NO_SEGMENT;
+        /* Only advice to the device: a failure loses nothing. */
+        if (number != NO_SEGMENT)
+            io_discard(&kv->io, segment_start(segments, number), kv->geometry.segment_size);
         pthread_mutex_unlock(&kv->log.lock);
-    }
+    } while (number != NO_SEGMENT);
 }

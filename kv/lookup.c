@@ -59,6 +59,7 @@ static int examine(struct fetcher *fetcher, const struct pin *pin, struct lookup
 
     /* Neither a bad sector nearby nor a bad page in the cache may fail a good record. */
     if (fetch(fetcher, pin, pin, FETCH_ANY_WAY, &bytes) < 0 || !verify(kv, pin, bytes, &record)) {
+        io_drop_cache(&kv->io, place_address(pin->place), place_size(pin->place));
         const int result = fetch(fetcher, pin, pin, FETCH_EXACTLY, &bytes);
         if (result < 0)
             return result;

@@ -98,13 +98,16 @@ static int apply_first(struct recovery *recovery)
 }
 
 /* Returns 1 and adds up the checksums if all of @run's records are intact, else 0 or -EIO. */
-static int verify_run(struct recovery *recovery, const struct run *run, uint64_t *sum)
+static int verify_run(struct recovery *recovery, const struct run *run, bool past_cache,
+                      uint64_t *sum)
 {
     struct kv *kv = recovery->kv;
     if (!replay_run_is_in_bounds(kv, run))
         return 0;
     uint64_t address = segment_start(&kv->log.segments, run->use.segment) + run->offset;
     const size_t lead = address % kv->io.device->read_unit;
+    if (past_cache)
+        io_drop_cache(&kv->io, address, run->size);
     if (io_read(&kv->io, address - lead, recovery->run_bytes, lead + run->size) < 0)
         return -EIO;
 
@@ -121,7 +124,7 @@ static int verify_run(struct recovery *recovery, const struct run *run, uint64_t
 }
 
 /* Returns 1 if all of the first pending commit reached the device, else 0 or -EIO. */
-static int first_is_whole(struct recovery *recovery)
+static int first_is_whole(struct recovery *recovery, bool past_cache)
 {
     const struct commit_record *commit = &recovery->first->commit;
     struct reader from = reader_of(commit->changes);
@@ -134,7 +137,8 @@ static int first_is_whole(struct recovery *recovery)
     while (journal_take_entry(&from, &entry)) {
         if (entry.kind != JOURNAL_RUN)
             continue;
-        const int result = ++runs > MAX_RUNS ? 0 : verify_run(recovery, &entry.run, &sum);
+        const int result =
+            ++runs > MAX_RUNS ? 0 : verify_run(recovery, &entry.run, past_cache, &sum);
         if (result <= 0)
             return result;
     }
@@ -160,7 +164,9 @@ static int replay_vouched(struct recovery *recovery, struct journal_reader *read
 static int replay_tail(struct recovery *recovery)
 {
     while (recovery->first) {
-        int result = first_is_whole(recovery);
+        int result = first_is_whole(recovery, false);
+        if (result == 0) /* one wrong read must not pass for the tear */
+            result = first_is_whole(recovery, true);
         if (result == 0) {
             logger_printf(recovery->kv->io.logger,
                           "the log is torn after commit %" PRIu64 "; what follows is dropped",
@@ -227,7 +233,7 @@ static void reopen_heads(struct kv *kv)
     struct log *log = &kv->log;
     const unsigned head_count = gc_head_count(log->policy);
     struct segment *table = log->segments.table;
-    for (uint32_t number = 0; number < log->segments.count; number++) {
+    for (uint32_t number = 0; number < log->segments.high_water; number++) {
         const uint8_t head = table[number].head;
         if (table[number].state == SEGMENT_FULL && head < head_count &&
             table[number].generation > table[log->heads[head]].generation)
@@ -242,14 +248,7 @@ void recovery_settle_space(struct kv *kv)
 {
     struct segments *segments = &kv->log.segments;
     /* Free at once, since a session flushes and vouches before it writes anything. */
-    for (uint32_t number = 0; number < segments->count; number++) {
-        struct segment *segment = &segments->table[number];
-        if (segment->state == SEGMENT_FULL && segment->records == 0) {
-            segment->state = SEGMENT_FREE;
-            segment->needs_discard = true;
-        }
-    }
-    segments_list_free(segments, 0);
+    segments_list_free(segments);
 
     struct index_stats index;
     index_get_stats(kv->index, &index);

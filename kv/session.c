@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "kv/backup.h"
 #include "kv/checkpoint.h"
 #include "kv/log.h"
 
@@ -41,6 +42,7 @@ static int start_epoch(struct kv *kv)
     next.identity.closed_cleanly = false;
 
     pthread_mutex_lock(&kv->log.lock);
+    backup_place(kv, &next);
     const int result = session_write_superblock(kv, next);
     kv->log.position.epoch = next.epoch;
     kv->log.next_generation = session_first_generation(next.epoch);

@@ -10,6 +10,7 @@
 #include "kv/fetch.h"
 #include "kv/log.h"
 #include "kv/recovery.h"
+#include "kv/reindex.h"
 #include "kv/session.h"
 #include "kv/write.h"
 
@@ -29,6 +30,7 @@ static void init_locks(struct kv *kv)
 
     pthread_mutex_init(&kv->commit_lock, NULL);
     pthread_mutex_init(&kv->cleaner.lock, NULL);
+    pthread_mutex_init(&kv->reindex.lock, NULL);
     pthread_mutex_init(&kv->checkpoints.lock, NULL);
     pthread_mutex_init(&kv->log.lock, NULL);
     pthread_mutex_init(&kv->log.flush_lock, NULL);
@@ -80,23 +82,34 @@ int store_create(struct device *device, const struct superblock *superblock,
     kv->salt = superblock->salt;
     kv->key_seed = superblock->key_seed;
     geometry_init(&kv->geometry, segment_size, segment_count);
-    kv->capacity =
-        geometry_capacity(segment_size, segment_count, superblock->identity.spare_percent);
+    kv->spare_percent = superblock->identity.spare_percent;
     kv->active = &kv->buffers[0];
     kv->batches = 1; /* what recovery finds: the first sync flushes it, even with no write since */
 
     const int result = allocate(kv);
-    if (result < 0)
+    if (result < 0) {
         kv_abandon(kv);
-    else
-        *out = kv;
-    return result;
+        return result;
+    }
+    if (superblock->backup_segment != NO_SEGMENT)
+        segments_set_backup(&kv->log.segments, superblock->backup_segment);
+    store_update_capacity(kv);
+    *out = kv;
+    return 0;
+}
+
+void store_update_capacity(struct kv *kv)
+{
+    const struct segments *segments = &kv->log.segments;
+    kv->capacity = geometry_capacity(kv->geometry.segment_size, segments->count, kv->spare_percent,
+                                     (segments->backup != NO_SEGMENT) + segments->set_aside_count);
 }
 
 void kv_abandon(struct kv *kv)
 {
     background_stop(kv);
     cleaner_round_destroy(kv->cleaner.round);
+    reindex_destroy(kv->reindex.scanner);
     compressor_destroy(kv->compressor);
     cache_destroy(kv->cache);
     write_buffer_destroy(&kv->buffers[0]);
@@ -121,6 +134,9 @@ int kv_open(struct device *device, const struct kv_options *options, struct kv *
         return result;
     if (superblock.read_only_features != 0 && !options->read_only)
         return error_set(error, -EPROTO, "uses features of a newer emberfs; it can only be read");
+    /* After a failed flush, the host's cache has pages that never reached the medium. */
+    if (!superblock.identity.closed_cleanly)
+        io_drop_cache(&io, 0, superblock.identity.size);
     result = store_create(device, &superblock, options, &kv);
     if (result < 0)
         return error_set(error, result, "cannot open it: %s", strerror(-result));

@@ -8,6 +8,7 @@
  *
  *   commit_lock       one write buffer is committed at a time
  *   cleaner.lock      one round of cleaning at a time
+ *   reindex.lock      one step of rebuilding the index at a time
  *   writer_lock       one batch at a time
  *   checkpoints.lock  one checkpoint or superblock is written at a time
  *   log.lock          the heads, the journal, the policy, the segment table
@@ -89,6 +90,13 @@ struct cleaner {
     atomic_uint demand;          /* segments that the last commit of a buffer could have needed */
 };
 
+/* A rebuild of the index, while it is under way. */
+struct reindex {
+    pthread_mutex_t lock;
+    struct scanner *scanner; /* or NULL */
+    uint32_t next_segment;
+};
+
 /* Callers of kv_sync() take turns to lead; the rest wait for the leader. */
 struct sync_group {
     pthread_mutex_t lock;
@@ -101,6 +109,7 @@ struct background {
     struct worker committer;
     struct worker cleaner;
     struct worker checkpointer;
+    struct worker reindexer;
     struct worker timer;
 
     _Atomic uint64_t activity; /* rises with each batch and commit */
@@ -118,6 +127,7 @@ struct kv {
     struct geometry geometry;
     uint64_t salt;
     uint64_t key_seed;
+    uint32_t spare_percent;
     struct kv_counters counters_at_open;
     atomic_bool read_only;
     atomic_bool in_session;           /* see session.h */
@@ -153,6 +163,7 @@ struct kv {
     struct log log;
     struct checkpoints checkpoints;
     struct cleaner cleaner;
+    struct reindex reindex;
     struct background background;
 };
 
@@ -175,6 +186,9 @@ static inline uint32_t store_sector(const struct kv *kv)
 {
     return kv->io.device->sector_size;
 }
+
+/* Call it when the segments that the cleaner can use have changed. Needs log.lock. */
+void store_update_capacity(struct kv *kv);
 
 /* 0 if the store takes writes. */
 int store_check_writable(struct kv *kv);

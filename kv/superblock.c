@@ -16,6 +16,9 @@ enum {
     COUNTERS_OFFSET = 256,
     FLAG_CLOSED_CLEANLY = 1,
     FLAG_DAMAGE_SEEN = 2,
+    /* Reads in the search for a backup: at most, and once one is found, in case of a later one. */
+    MAX_PROBES = 1 << 18,
+    PROBES_FOR_A_BETTER_ONE = 1 << 12,
 };
 
 static_assert(COUNTERS_OFFSET + 8 * KV_COUNTER_COUNT <= SUPERBLOCK_SIZE, "the counters fit");
@@ -23,6 +26,11 @@ static_assert(COUNTERS_OFFSET + 8 * KV_COUNTER_COUNT <= SUPERBLOCK_SIZE, "the co
 static uint64_t copy_offset(unsigned copy)
 {
     return copy == 0 ? 0 : SUPERBLOCK_TWIN_OFFSET;
+}
+
+static uint64_t backup_offset(const struct superblock *superblock)
+{
+    return (uint64_t)superblock->backup_segment * superblock->identity.segment_size;
 }
 
 static uint64_t checksum_of(const uint8_t *sector)
@@ -58,7 +66,8 @@ static void encode(const struct superblock *superblock, uint8_t *sector)
     to = put_u64(to, superblock->checkpoint.pages);
     to = put_u32(to, superblock->checkpoint.first_segment[0]);
     to = put_u32(to, superblock->checkpoint.first_segment[1]);
-    put_u32(to, superblock->epoch);
+    to = put_u32(to, superblock->epoch);
+    put_u64(put_u32(to, superblock->backup_segment), superblock->backup_placed_at);
 
     to = sector + COUNTERS_OFFSET;
     for (unsigned n = 0; n < KV_COUNTER_COUNT; n++)
@@ -99,6 +108,8 @@ static uint32_t decode(const uint8_t *sector, struct superblock *superblock)
     superblock->checkpoint.first_segment[0] = take_u32(&from);
     superblock->checkpoint.first_segment[1] = take_u32(&from);
     superblock->epoch = take_u32(&from);
+    superblock->backup_segment = take_u32(&from);
+    superblock->backup_placed_at = take_u64(&from);
 
     for (size_t n = 0; n < KV_COUNTER_COUNT; n++)
         superblock->counters.of[n] = load_u64(sector + COUNTERS_OFFSET + 8 * n);
@@ -113,10 +124,14 @@ static bool is_sound(const struct superblock *superblock)
         segment_size < MIN_SEGMENT_SIZE || segment_size > MAX_SEGMENT_SIZE)
         return false;
     const uint32_t count = superblock_segment_count(superblock);
+    const bool has_backup = superblock->backup_segment != 0;
+    if (has_backup &&
+        (backup_offset(superblock) < SUPERBLOCK_AREA_SIZE || superblock->backup_segment >= count))
+        return false;
     return identity->size <= KV_MAX_STORE_SIZE && count <= MAX_SEGMENT_COUNT &&
            identity->block_size <= geometry_max_value(segment_size) &&
            identity->spare_percent <= KV_MAX_SPARE_PERCENT && superblock->epoch < UINT32_MAX &&
-           geometry_capacity(segment_size, count, identity->spare_percent) > 0;
+           geometry_capacity(segment_size, count, identity->spare_percent, has_backup) > 0;
 }
 
 /* Why a copy is of no use, in rising order of what that tells the user. */
@@ -137,12 +152,12 @@ bool kv_has_signature(struct device *device)
            memcmp(sector, MAGIC, sizeof MAGIC) == 0;
 }
 
-static enum verdict read_copy(struct io *io, unsigned copy, struct superblock *superblock)
+static enum verdict read_at(struct io *io, uint64_t offset, struct superblock *superblock)
 {
     alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];
-    if (copy_offset(copy) + align_up(SUPERBLOCK_SIZE, io->device->read_unit) > io->device->size)
+    if (offset + align_up(SUPERBLOCK_SIZE, io->device->read_unit) > io->device->size)
         return FOREIGN;
-    if (io_read(io, copy_offset(copy), sector, SUPERBLOCK_SIZE) < 0)
+    if (io_read(io, offset, sector, SUPERBLOCK_SIZE) < 0)
         return UNREADABLE;
     if (memcmp(sector, MAGIC, sizeof MAGIC) != 0)
         return FOREIGN;
@@ -154,6 +169,17 @@ static enum verdict read_copy(struct io *io, unsigned copy, struct superblock *s
     if (newer || incompatible_features != 0)
         return NEWER;
     return is_sound(superblock) ? GOOD : DAMAGED;
+}
+
+/* From the medium: a cache may hold a superblock whose flush failed. */
+static enum verdict read_copy(struct io *io, uint64_t offset, struct superblock *superblock)
+{
+    enum verdict verdict = FOREIGN;
+    for (unsigned reads = 0; reads < 2 && verdict != GOOD && verdict != UNREADABLE; reads++) {
+        io_drop_cache(io, offset, SUPERBLOCK_SIZE);
+        verdict = read_at(io, offset, superblock);
+    }
+    return verdict;
 }
 
 static int explain(enum verdict verdict, const struct superblock *superblock, uint64_t device_size,
@@ -186,7 +212,8 @@ static int explain(enum verdict verdict, const struct superblock *superblock, ui
 int superblock_read(struct io *io, struct superblock *superblock, struct error *error)
 {
     struct superblock copies[2] = {0};
-    const enum verdict verdicts[2] = {read_copy(io, 0, &copies[0]), read_copy(io, 1, &copies[1])};
+    const enum verdict verdicts[2] = {read_copy(io, copy_offset(0), &copies[0]),
+                                      read_copy(io, copy_offset(1), &copies[1])};
     unsigned best = verdicts[1] > verdicts[0];
     if (verdicts[0] == GOOD && verdicts[1] == GOOD)
         best = copies[1].salt == copies[0].salt && copies[1].serial > copies[0].serial;
@@ -200,20 +227,74 @@ int superblock_read(struct io *io, struct superblock *superblock, struct error *
     return result;
 }
 
+bool superblock_is_readable(struct io *io)
+{
+    struct superblock copy;
+    return read_copy(io, copy_offset(0), &copy) != UNREADABLE ||
+           read_copy(io, copy_offset(1), &copy) != UNREADABLE;
+}
+
+static bool is_later(const struct superblock *a, const struct superblock *b)
+{
+    return a->salt == b->salt ? a->serial > b->serial : a->backup_placed_at > b->backup_placed_at;
+}
+
+/* A backup lies at a multiple of as high a power of two as could be had, so the search starts with
+ * the highest and goes through the odd multiples of each. */
+int superblock_find_backup(struct io *io, struct superblock *superblock)
+{
+    const uint64_t size = min_u64(io->device->size, KV_MAX_STORE_SIZE);
+    uint64_t probes_left = MAX_PROBES;
+    bool found = false;
+    for (uint64_t stride = KV_MAX_STORE_SIZE; stride >= MIN_SEGMENT_SIZE; stride /= 2) {
+        for (uint64_t at = stride; at < size && probes_left > 0; at += 2 * stride, probes_left--) {
+            struct superblock copy = {0};
+            if (read_at(io, at, &copy) != GOOD || backup_offset(&copy) != at ||
+                (found && !is_later(&copy, superblock)))
+                continue;
+            *superblock = copy;
+            found = true;
+            probes_left = PROBES_FOR_A_BETTER_ONE;
+        }
+    }
+    return found ? 0 : -ENOENT;
+}
+
+bool superblock_backup_is_intact(struct io *io, const struct superblock *superblock)
+{
+    struct superblock copy = {0};
+    return superblock->backup_segment == 0 ||
+           (read_copy(io, backup_offset(superblock), &copy) == GOOD &&
+            copy.salt == superblock->salt);
+}
+
+int superblock_erase_backup(struct io *io)
+{
+    alignas(DEVICE_MAX_SECTOR) const uint8_t zeros[DEVICE_MAX_SECTOR] = {0};
+    struct superblock old;
+    if (superblock_read(&(struct io){.device = io->device}, &old, NULL) < 0 ||
+        old.backup_segment == 0)
+        return 0;
+    io_count(io, KV_WRITTEN_CHECKPOINT, io->device->sector_size);
+    return io_write(io, backup_offset(&old), zeros, io->device->sector_size);
+}
+
 int superblock_write(struct io *io, struct superblock *superblock)
 {
     alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR] = {0};
     const size_t size = io->device->sector_size;
+    const bool has_backup = superblock->backup_segment != 0;
 
-    io_count(io, KV_WRITTEN_CHECKPOINT, 2 * size);
+    io_count(io, KV_WRITTEN_CHECKPOINT, (2U + has_backup) * size);
     io_get_counters(io, &superblock->counters);
     superblock->serial++;
     encode(superblock, sector);
-    for (unsigned n = 0; n < 2; n++) {
-        if (io_write(io, copy_offset(superblock->weaker_copy ^ n), sector, size) < 0 ||
-            io_flush(io) < 0)
-            return -EIO;
-    }
+    /* The backup's segment may be free only by the word of the first copy. */
+    if (io_write(io, copy_offset(superblock->weaker_copy), sector, size) < 0 || io_flush(io) < 0 ||
+        io_write(io, copy_offset(!superblock->weaker_copy), sector, size) < 0 ||
+        (has_backup && io_write(io, backup_offset(superblock), sector, size) < 0) ||
+        io_flush(io) < 0)
+        return -EIO;
     superblock->bad_copies = 0;
     return 0;
 }

@@ -1,4 +1,5 @@
-/* The two superblocks: what the store is, and where its checkpoint lies. */
+/* The superblock: what the store is, and where its checkpoint lies. Two copies lie at the start of
+ * the device, and a backup far from them. */
 #ifndef KV_SUPERBLOCK_H
 #define KV_SUPERBLOCK_H
 
@@ -28,6 +29,8 @@ struct superblock {
     uint64_t last_change;      /* the last of them that was not a seal: replay must get there */
     struct checkpoint_root checkpoint;
     struct kv_counters counters;
+    uint32_t backup_segment;   /* 0 if there is no backup */
+    uint64_t backup_placed_at; /* seconds since 1970: tells it from an earlier store's */
 
     unsigned weaker_copy; /* not stored: the one that is older or damaged */
     unsigned bad_copies;  /* not stored */
@@ -41,8 +44,19 @@ static inline uint32_t superblock_segment_count(const struct superblock *superbl
 /* Reads the newer good copy and checks that its geometry is sound. Fails like kv_identify(). */
 int superblock_read(struct io *io, struct superblock *superblock, struct error *error);
 
-/* Writes and flushes one copy and then the other, so that a good one exists at every moment.
- * Sets the serial and the counters. The caller keeps other flushes out meanwhile. */
+/* Whether the device answers where the superblocks lie. */
+bool superblock_is_readable(struct io *io);
+
+/* Searches the device for a backup, in a bounded number of small reads. A release that does not
+ * know backups may have written the store since. Returns 0, or -ENOENT if there is none. */
+int superblock_find_backup(struct io *io, struct superblock *superblock);
+/* True also if @superblock has none. */
+bool superblock_backup_is_intact(struct io *io, const struct superblock *superblock);
+/* Before a device is formatted: destroys the backup of the store that it holds, if any. */
+int superblock_erase_backup(struct io *io);
+
+/* Writes and flushes one copy and then the other, with the backup, so that a good one exists at
+ * every moment. Sets the serial and the counters. The caller keeps other flushes out meanwhile. */
 int superblock_write(struct io *io, struct superblock *superblock);
 
 #endif

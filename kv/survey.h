@@ -24,7 +24,8 @@ struct survey {
 /* Pins @segment, which holds records, until survey_end(). Needs log.lock. */
 void survey_begin(struct kv *kv, struct survey *survey, uint32_t segment);
 /* Covers what the segment held at survey_begin(); records may die meanwhile. Adds the live ones
- * in log order. Returns 0, -EIO or -ENOMEM. */
+ * in log order. Whatever fails is read again, past any cache, before it counts as damaged.
+ * Returns 0, -ENOMEM, or -EIO if the segment cannot be read at all or fails unpredictably. */
 int survey_run(struct kv *kv, struct survey *survey);
 void survey_end(struct kv *kv, struct survey *survey);
 

@@ -185,6 +185,17 @@ static bool is_intact(const struct twin_stream *stream, unsigned copy, uint64_t 
     return load_u64(bytes_of(stream, copy, page)) == checksum_of(stream, copy, page);
 }
 
+/* Wrong bytes may be the fault of one read, so a page is given up only after another. */
+static void read_again(struct twin_stream *stream, unsigned copy, uint64_t page)
+{
+    const uint64_t address = address_of(stream, copy, page);
+    if (is_intact(stream, copy, page))
+        return;
+    io_drop_cache(stream->io, address, TWIN_PAGE_SIZE);
+    if (io_read(stream->io, address, bytes_of(stream, copy, page), TWIN_PAGE_SIZE) < 0)
+        memset(bytes_of(stream, copy, page), 0, TWIN_PAGE_SIZE);
+}
+
 /* Leaves a good copy of each page of the chunk in chunks[0]. */
 static int read_chunk(struct twin_stream *stream, uint64_t first)
 {
@@ -195,12 +206,14 @@ static int read_chunk(struct twin_stream *stream, uint64_t first)
     bool has_twin = false;
 
     for (uint64_t page = first; page < end; page++) {
+        read_again(stream, 0, page);
         const bool good = is_intact(stream, 0, page);
         if (good && !stream->check_both)
             continue;
         if (!has_twin)
             readable &= read_copy(stream, 1, first, end);
         has_twin = true;
+        read_again(stream, 1, page);
         const bool twin_good = is_intact(stream, 1, page);
         if (good && twin_good)
             continue;

@@ -64,6 +64,10 @@ int kv_verify_structure(struct kv *kv, struct kv_verdict *verdict)
     pthread_mutex_lock(&kv->checkpoints.lock);
     verdict->bad_copies +=
         superblock_read(&kv->io, &on_device, NULL) < 0 ? 2 : on_device.bad_copies;
+    if (!superblock_backup_is_intact(&kv->io, &kv->superblock)) {
+        logger_printf(kv->io.logger, "the backup superblock is damaged");
+        verdict->bad_copies++;
+    }
     int result = verify_checkpoint(kv, verdict);
     if (result == 0)
         result = verify_journal(kv, verdict);

@@ -10,6 +10,11 @@
 #include "kv/commit.h"
 #include "kv/lookup.h"
 
+enum {
+    /* A new key is refused if so many have its digest, long before the index could be. */
+    MAX_COLLISIONS = 4 * INDEX_BUCKET_SLOTS
+};
+
 /* What one op will do. */
 struct step {
     uint64_t digest;
@@ -18,6 +23,7 @@ struct step {
     int64_t old_cost;                 /* 0 if the key is not in the store */
     uint32_t same_bucket;             /* the next op in this chain of the duplicate finder */
     uint32_t bucket;                  /* the first op in the chain that this step's slot heads */
+    uint32_t collisions;              /* other keys that may have its digest */
     bool needs_read;
     bool skip;
 };
@@ -100,10 +106,13 @@ static void begin_steps(const struct kv *kv, const struct kv_batch *batch, struc
         steps[n] = (struct step){.digest = hash_key(batch->ops[n].key, kv->key_seed)};
     for (uint32_t n = 0; batch->count > 1 && n < batch->count; n++) {
         uint32_t *bucket = &steps[(steps[n].digest >> 32) * batch->count >> 32].bucket;
-        for (uint32_t link = *bucket; link != 0; link = steps[link - 1].same_bucket)
-            if (steps[link - 1].digest == steps[n].digest &&
-                slice_equal(batch->ops[link - 1].key, batch->ops[n].key))
-                steps[link - 1].skip = true;
+        for (uint32_t link = *bucket; link != 0; link = steps[link - 1].same_bucket) {
+            struct step *earlier = &steps[link - 1];
+            if (earlier->digest != steps[n].digest)
+                continue;
+            earlier->skip |= slice_equal(batch->ops[link - 1].key, batch->ops[n].key);
+            steps[n].collisions += !earlier->skip;
+        }
         steps[n].same_bucket = *bucket;
         *bucket = n + 1;
     }
@@ -125,6 +134,8 @@ static void probe(struct kv *kv, const struct kv_op *op, struct step *step)
     uint64_t places[INDEX_MAX_MATCHES];
     const size_t count = index_find(kv->index, step->digest, places);
     kv->lookups++;
+    step->collisions += (uint32_t)count + write_buffer_count(kv->active, step->digest) +
+                        (kv->frozen ? write_buffer_count(kv->frozen, step->digest) : 0);
     if (count == 1 && op->exists)
         step->old_cost = place_cost(places[0]);
     else
@@ -156,6 +167,8 @@ static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_
             step->old_cost = place_cost(place);
         }
         step->skip |= op->kind == KV_DELETE && step->old_cost == 0;
+        if (!step->skip && step->old_cost == 0 && step->collisions >= MAX_COLLISIONS)
+            return -ENOSPC;
         if (!step->skip)
             plan->cost += cost_of(type_of(op), op->key.size, value_of(op).size) - step->old_cost;
     }

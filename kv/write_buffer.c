@@ -63,6 +63,17 @@ struct buffer_entry *write_buffer_find(const struct write_buffer *buffer, uint64
     return NULL;
 }
 
+uint32_t write_buffer_count(const struct write_buffer *buffer, uint64_t digest)
+{
+    uint32_t count = 0;
+    for (uint32_t link = *chain_of(buffer, digest); link != 0;) {
+        const struct buffer_entry *entry = entry_at(buffer, link - 1);
+        count += entry->digest == digest && !entry->superseded;
+        link = entry->next;
+    }
+    return count;
+}
+
 struct buffer_entry *write_buffer_allocate(struct write_buffer *buffer, uint64_t digest,
                                            struct slice key, size_t capacity)
 {

@@ -46,6 +46,9 @@ static inline size_t write_buffer_entry_size(size_t capacity)
 struct buffer_entry *write_buffer_find(const struct write_buffer *buffer, uint64_t digest,
                                        struct slice key);
 
+/* How many keys have @digest. */
+uint32_t write_buffer_count(const struct write_buffer *buffer, uint64_t digest);
+
 /* Adding is two steps, so that the copying needs no lock against readers. An allocated entry is
  * invisible until it is linked, in place of @predecessor if there is one. The arena has room. */
 struct buffer_entry *write_buffer_allocate(struct write_buffer *buffer, uint64_t digest,

@@ -14,4 +14,4 @@ LOG_COMPILER = timeout --foreground --kill-after=10 1200
 EXTRA_DIST += tests/count-cases
 
 # Those of the conditional files are named here, since automake warns of a mixture.
-.PHONY: bench-wa check-cuts check-threads
+.PHONY: bench-wa check-cuts check-large check-threads

@@ -68,7 +68,7 @@ static void audit(struct model *base, unsigned torn_superblocks)
     struct fs_observer observer = {.problem = report_problem};
     struct fs_check_result found;
     REQUIRE_OK(fs_check(model->kv, false, torn_superblocks ? NULL : &observer, &found, NULL));
-    REQUIRE(found.problems == torn_superblocks && found.damaged_files == 0);
+    REQUIRE(found.problems == (torn_superblocks > 0) && found.damaged_files == 0);
 }
 
 /* A node of @type, or of any type if that is 0. Never the root, unless a directory is wanted. */

@@ -28,6 +28,15 @@ CHECK_SUITES += tests/crash/test_races
 tests_crash_test_races_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/crash/test_leftovers
 tests_crash_test_leftovers_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/crash/test_bad_reads
+tests_crash_test_bad_reads_LDADD = $(CRASH_LIBS)
+CHECK_SUITES += tests/crash/test_life_cycle
+tests_crash_test_life_cycle_LDADD = $(TEST_LIBS)
+
+# It takes about 800 bytes of memory for each key.
+LIFE_KEYS = 10000000
+check-large: tests/crash/test_life_cycle$(EXEEXT)
+	LIFE_KEYS=$(LIFE_KEYS) CK_DEFAULT_TIMEOUT=86400 tests/crash/test_life_cycle$(EXEEXT)
 
 # Over 100,000 power cuts.
 CRASH_SCALE = 31

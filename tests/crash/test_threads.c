@@ -173,7 +173,7 @@ static void recover(struct crew *crew)
         history_settle(&worker->history);
     }
     crew->version = read_version(crew->store.kv, 0);
-    if (test_store_torn_superblocks(&crew->store) > 0)
+    if (test_store_torn_superblocks(&crew->store) + test_store_torn_backups(&crew->store) > 0)
         REQUIRE_OK(kv_checkpoint(crew->store.kv));
     test_kv_require_sound(crew->store.kv);
 }

@@ -211,7 +211,7 @@ void trial_audit(struct trial *trial)
     REQUIRE_OK(trial_open(trial));
     const unsigned torn = test_store_torn_superblocks(store);
     REQUIRE_THAT(test_kv_stats(store->kv).damage_count == torn, "a crash was taken for damage");
-    trial->model->ops->audit(trial->model, torn);
+    trial->model->ops->audit(trial->model, torn + test_store_torn_backups(store));
     REQUIRE_OK(trial_close(trial));
     store->options.read_only = false;
 

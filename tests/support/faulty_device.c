@@ -8,7 +8,8 @@
 #include "tests/support/require.h"
 
 enum {
-    MAX_UNFLUSHED = 1 << 18 /* address space only, until it is used */
+    MAX_UNFLUSHED = 1 << 18, /* address space only, until it is used */
+    GARBLE_STRIDE = 97,
 };
 
 struct unflushed_sector {
@@ -73,6 +74,25 @@ static void remember(struct faulty_device *faulty, uint64_t offset, uint64_t siz
     }
 }
 
+static void forget_garbled(struct faulty_device *faulty, uint64_t offset, uint64_t size)
+{
+    if (offset < faulty->garbled_offset + faulty->garbled_size &&
+        faulty->garbled_offset < offset + size)
+        faulty->garbled_size = 0;
+}
+
+static void garble(struct faulty_device *faulty, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    if (call_fails(faulty, CALL_GARBLED_READ)) {
+        faulty->garbled_offset = offset;
+        faulty->garbled_size = size;
+    }
+    const uint64_t end = min_u64(offset + size, faulty->garbled_offset + faulty->garbled_size);
+    for (uint64_t at = faulty->garbled_offset; at < end; at += GARBLE_STRIDE)
+        if (at >= offset)
+            buffer[at - offset] ^= 0x10;
+}
+
 static int faulty_read(struct device *device, uint64_t offset, uint8_t *buffer, size_t size)
 {
     struct faulty_device *faulty = lock(device);
@@ -83,7 +103,9 @@ static int faulty_read(struct device *device, uint64_t offset, uint8_t *buffer, 
                             faulty->unreadable_offset < offset + size;
     if (call_fails(faulty, CALL_READ) || unreadable)
         return unlock(faulty, -EIO);
-    return unlock(faulty, below->ops->read(below, offset, buffer, size));
+    const int result = below->ops->read(below, offset, buffer, size);
+    garble(faulty, offset, buffer, size);
+    return unlock(faulty, result);
 }
 
 static int faulty_write(struct device *device, uint64_t offset, const uint8_t *buffer, size_t size)
@@ -95,6 +117,7 @@ static int faulty_write(struct device *device, uint64_t offset, const uint8_t *b
         if (offset <= faulty->unreadable_offset &&
             faulty->unreadable_offset + faulty->unreadable_size <= offset + size)
             faulty->unreadable_size = 0;
+        forget_garbled(faulty, offset, size);
         remember(faulty, offset, size);
         below->ops->write(below, offset, buffer, size);
     }
@@ -133,8 +156,15 @@ static int faulty_flush(struct device *device)
     return unlock(faulty, below->ops->flush(below));
 }
 
+static void faulty_drop_cache(struct device *device, uint64_t offset, uint64_t size)
+{
+    struct faulty_device *faulty = lock(device);
+    forget_garbled(faulty, offset, size);
+    unlock(faulty, 0);
+}
+
 static const struct device_ops faulty_ops = {faulty_read, faulty_write, faulty_flush,
-                                             faulty_discard, NULL};
+                                             faulty_discard, faulty_drop_cache};
 
 struct faulty_device *faulty_device_create(uint64_t size, uint32_t sector_size)
 {

@@ -12,6 +12,9 @@ enum device_call {
     CALL_WRITE = 1 << 1,
     CALL_FLUSH = 1 << 2,
     CALL_DISCARD = 1 << 3,
+    /* A read that succeeds with every 97th byte wrong. As from a host's cache, later reads of those
+     * bytes get them too, until they are written or the cache is dropped. */
+    CALL_GARBLED_READ = 1 << 4,
     CALL_ANY_CHANGE = CALL_WRITE | CALL_FLUSH | CALL_DISCARD,
 };
 
@@ -46,6 +49,8 @@ struct faulty_device {
     pthread_mutex_t lock;
     struct fault fault;
     uint64_t failures;
+    uint64_t garbled_offset;
+    uint64_t garbled_size;
     uint64_t writes;
     struct unflushed_sector *unflushed;
     size_t unflushed_count;

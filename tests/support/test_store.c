@@ -105,8 +105,17 @@ void test_store_crash(struct test_store *store, enum loss loss)
 unsigned test_store_torn_superblocks(struct test_store *store)
 {
     struct superblock superblock;
-    REQUIRE_OK(superblock_read(&(struct io){.device = &store->device->base}, &superblock, NULL));
+    struct io io = {.device = &store->device->base};
+    REQUIRE_OK(superblock_read(&io, &superblock, NULL));
     return superblock.bad_copies;
+}
+
+unsigned test_store_torn_backups(struct test_store *store)
+{
+    struct superblock superblock;
+    struct io io = {.device = &store->device->base};
+    REQUIRE_OK(superblock_read(&io, &superblock, NULL));
+    return !superblock_backup_is_intact(&io, &superblock);
 }
 
 struct slice test_key(uint32_t id, struct test_key *key)

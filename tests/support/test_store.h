@@ -43,8 +43,10 @@ void test_store_cut(struct test_store *store, enum loss loss);
 /* Cuts, and opens the store again. */
 void test_store_crash(struct test_store *store, enum loss loss);
 
-/* 0 or 1. A cut that tears a superblock leaves the one flaw that looks like damage. */
+/* Each 0 or 1. A cut that tears a superblock leaves the one flaw that looks like
+ * damage. */
 unsigned test_store_torn_superblocks(struct test_store *store);
+unsigned test_store_torn_backups(struct test_store *store);
 
 struct test_key {
     uint8_t bytes[TEST_KEY_SIZE];

@@ -47,6 +47,11 @@ CHECK_SUITES += tests/unit/test_kv
 tests_unit_test_kv_LDADD = $(TEST_LIBS)
 CHECK_SUITES += tests/unit/test_kv_costs
 tests_unit_test_kv_costs_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_kv_backup
+tests_unit_test_kv_backup_LDADD = $(TEST_LIBS)
+CHECK_SUITES += tests/unit/test_kv_scaling
+tests_unit_test_kv_scaling_LDADD = $(TEST_LIBS)
+tests_unit_test_kv_scaling_LDFLAGS = -Wl,--wrap=index_visit
 CHECK_SUITES += tests/unit/test_kv_collisions
 tests_unit_test_kv_collisions_LDADD = $(TEST_LIBS)
 tests_unit_test_kv_collisions_LDFLAGS = -Wl,--wrap=hash_key

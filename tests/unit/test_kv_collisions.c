@@ -96,22 +96,24 @@ START_TEST(a_known_key_is_still_told_from_its_twin)
 }
 END_TEST
 
-/* Invariant 8. More equal digests than the whole chain of sub-filters can hold. */
-START_TEST(a_failed_index_insert_loses_no_other_key)
+/* Invariant 8. More equal digests than the index could hold, synced one by one or all at once. */
+START_TEST(a_key_that_the_index_might_refuse_is_not_admitted)
 {
     struct test_store store;
     test_store_create(&store, NULL);
     test_put_range(&store, TWINS, TWINS + 2000, 1, 20);
 
     uint32_t end = CROWD;
-    while (end < CROWD_END && test_put(&store, end, 1, 20) == 0 && kv_sync(store.kv) == 0)
-        end++;
+    for (; end < CROWD_END && test_put(&store, end, 1, 20) == 0; end++)
+        ck_assert_int_eq(_i ? kv_sync(store.kv) : 0, 0);
     ck_assert_uint_gt(end, CROWD + 2 * INDEX_BUCKET_SLOTS);
-    ck_assert_uint_lt(end, CROWD_END);
+    ck_assert_int_eq(test_put(&store, end, 1, 20), -ENOSPC);
+    test_put_range(&store, CROWD, end, 2, 20);
+    ck_assert_int_eq(kv_sync(store.kv), 0);
 
     for (int pass = 0; pass < 2; pass++, test_store_crash(&store, LOSS_DROP_ALL)) {
         test_expect_range(&store, TWINS, TWINS + 2000, 1, 20);
-        test_expect_range(&store, CROWD, end, 1, 20);
+        test_expect_range(&store, CROWD, end, 2, 20);
     }
     test_store_destroy(&store);
 }
@@ -120,8 +122,8 @@ END_TEST
 Suite *test_suite(void)
 {
     Suite *suite =
-        SUITE_OF("kv collisions", twins_survive_put_overwrite_delete_cleaning_and_recovery,
-                 a_failed_index_insert_loses_no_other_key);
+        SUITE_OF("kv collisions", twins_survive_put_overwrite_delete_cleaning_and_recovery);
+    suite_add_loop(suite, a_key_that_the_index_might_refuse_is_not_admitted, 2);
     suite_add_loop(suite, a_known_key_is_still_told_from_its_twin, 2);
     return suite;
 }
