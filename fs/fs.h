@@ -14,6 +14,7 @@
 
 #include "kv/kv.h"
 
+#include <linux/capability.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
@@ -43,7 +44,15 @@ struct fs_caller {
     /* Whether @gid is a supplementary group. Asked only when a setgid bit is at stake, with locks
      * held. NULL: there are none. */
     bool (*in_group)(const struct fs_caller *caller, uint32_t gid);
+    /* Whether a caller with uid 0 has @capability, a CAP_ number. Asked only when that matters,
+     * with locks held. NULL: it has all. */
+    bool (*root_has)(const struct fs_caller *caller, unsigned capability);
 };
+
+static inline bool fs_caller_has(const struct fs_caller *caller, unsigned capability)
+{
+    return caller->uid == 0 && (!caller->root_has || caller->root_has(caller, capability));
+}
 
 enum fs_atime {
     FS_RELATIME,

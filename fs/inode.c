@@ -129,7 +129,7 @@ void inode_accessed(struct fs *fs, const struct inode *inode)
 
 bool caller_keeps_setgid(const struct fs_caller *caller, uint32_t gid)
 {
-    return caller->uid == 0 || caller->gid == gid ||
+    return caller->gid == gid || fs_caller_has(caller, CAP_FSETID) ||
            (caller->in_group && caller->in_group(caller, gid));
 }
 

@@ -152,12 +152,22 @@ static void put_state(struct json *json, const struct kv_stats *stats)
     close_object(json);
 }
 
+static void put_barriers(struct json *json, const struct stats_barriers *barriers)
+{
+    open_object(json, "durable_after");
+    fputs(barriers->sync ? "true" : "false", member(json, "sync"));
+    fputs(barriers->syncfs ? "true" : "false", member(json, "syncfs"));
+    fputs(barriers->umount ? "true" : "false", member(json, "umount"));
+    close_object(json);
+}
+
 void stats_json_print_counters(FILE *out, const struct kv_counters *counters, int indent)
 {
     put_counters(&(struct json){out, indent, ""}, counters);
 }
 
-void stats_json_print(FILE *out, const struct kv_stats *stats)
+void stats_json_print(FILE *out, const struct kv_stats *stats,
+                      const struct stats_barriers *barriers)
 {
     struct json json = {out, 2, "{\n"};
     put_counters(&json, &stats->total);
@@ -167,16 +177,19 @@ void stats_json_print(FILE *out, const struct kv_stats *stats)
     put_index(&json, stats);
     put_space(&json, stats);
     put_state(&json, stats);
+    if (barriers)
+        put_barriers(&json, barriers);
     fputs("\n}\n", out);
 }
 
-int stats_json_format(const struct kv_stats *stats, char **text, size_t *size)
+int stats_json_format(const struct kv_stats *stats, const struct stats_barriers *barriers,
+                      char **text, size_t *size)
 {
     *text = NULL;
     FILE *out = open_memstream(text, size);
     if (!out)
         return -ENOMEM;
-    stats_json_print(out, stats);
+    stats_json_print(out, stats, barriers);
     const bool failed = ferror(out);
     if (fclose(out) != 0 || failed || !*text) {
         free(*text);

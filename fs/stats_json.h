@@ -6,11 +6,20 @@
 
 #include "kv/stats.h"
 
-/* Prints one object and a newline. */
-void stats_json_print(FILE *out, const struct kv_stats *stats);
+/* Which calls wait until a mount's changes are durable. fsync(2) always does. */
+struct stats_barriers {
+    uint8_t sync;
+    uint8_t syncfs;
+    uint8_t umount;
+};
+
+/* Prints one object and a newline. @barriers is NULL for what is not mounted. */
+void stats_json_print(FILE *out, const struct kv_stats *stats,
+                      const struct stats_barriers *barriers);
 
 /* The same as a string, which the caller frees. Returns 0 or -ENOMEM. */
-int stats_json_format(const struct kv_stats *stats, char **text, size_t *size);
+int stats_json_format(const struct kv_stats *stats, const struct stats_barriers *barriers,
+                      char **text, size_t *size);
 
 /* Prints @counters as members of an object, @indent columns in, with no comma after the last. */
 void stats_json_print_counters(FILE *out, const struct kv_counters *counters, int indent);

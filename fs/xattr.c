@@ -337,7 +337,7 @@ int fs_listxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, ch
     struct slice names;
     result = xattr_read_names(fs, ino, stored, &names);
     for (struct slice name; xattr_names_next(&names, &name);) {
-        if (caller->uid != 0 && has_prefix(name, TRUSTED_PREFIX))
+        if (has_prefix(name, TRUSTED_PREFIX) && !fs_caller_has(caller, CAP_SYS_ADMIN))
             continue;
         if (*size + name.size < capacity)
             memcpy(buffer + *size, name.bytes, name.size + 1);

@@ -76,7 +76,7 @@ bool mount_job_run(const struct mount_job *job, const struct cli_args *args)
         subject = job->source;
         result = job->foreground ? daemon_run(&config, &error) : daemon_spawn(&config, &error);
     }
-    if (result != 0)
+    if (result != 0 || error.text[0] != '\0')
         cli_error("%s: %s", subject, error.text);
     return result == 0;
 }

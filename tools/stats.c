@@ -22,6 +22,7 @@ static int read_mount(const char *directory, struct stats_subject *subject)
     subject->mounted = true;
     subject->identity = watch.mount.identity;
     subject->stats = watch.stats;
+    subject->barriers = watch.barriers;
     return EXIT_SUCCESS;
 }
 
@@ -66,7 +67,7 @@ static int run_stats(struct cli_args *args)
         return EXIT_FAILURE;
     const struct console console = console_of(stdout);
     if (form == FORM_JSON)
-        stats_json_print(stdout, &subject.stats);
+        stats_json_print(stdout, &subject.stats, subject.mounted ? &subject.barriers : NULL);
     else if (form == FORM_PROMETHEUS)
         stats_print_prometheus(stdout, &subject);
     else

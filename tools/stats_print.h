@@ -2,6 +2,7 @@
 #ifndef TOOLS_STATS_PRINT_H
 #define TOOLS_STATS_PRINT_H
 
+#include "fs/stats_json.h"
 #include "tools/console.h"
 
 struct stats_subject {
@@ -9,6 +10,7 @@ struct stats_subject {
     bool mounted;
     struct kv_identity identity;
     struct kv_stats stats;
+    struct stats_barriers barriers; /* if mounted */
 };
 
 void stats_print_readable(const struct console *console, const struct stats_subject *subject);

@@ -108,6 +108,16 @@ static void print_gauges(const struct exposition *to, const struct kv_stats *sta
                 expectation_of(stats).uniform);
 }
 
+static void print_barriers(const struct exposition *to, const struct stats_barriers *barriers)
+{
+    const struct metric metrics[] = {
+        {"durable_after_sync", "1 if sync(2) makes changes durable.", barriers->sync},
+        {"durable_after_syncfs", "1 if syncfs(2) does.", barriers->syncfs},
+        {"durable_after_umount", "1 if umount(2) does.", barriers->umount},
+    };
+    print_metrics(to, metrics, ARRAY_SIZE(metrics));
+}
+
 /* Escapes for a terminal first, which leaves valid UTF-8 with no newline, as the format needs. */
 static void print_label(FILE *out, const char *name, struct slice value)
 {
@@ -131,6 +141,8 @@ void stats_print_prometheus(FILE *out, const struct stats_subject *subject)
     print_label(out, "compress", slice_of_text(stats_compression_name(subject->stats.compression)));
     fputs("} 1\n", out);
 
+    if (subject->mounted)
+        print_barriers(&to, &subject->barriers);
     print_counters(&to, &subject->stats);
     print_gauges(&to, &subject->stats);
 }

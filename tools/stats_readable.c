@@ -109,6 +109,13 @@ static void print_state(FILE *out, const struct kv_stats *stats)
             count_format(stats->false_positives).text, count_format(stats->lookups).text);
 }
 
+static void print_barriers(FILE *out, const struct stats_barriers *barriers)
+{
+    fprintf(out, "Durable after fsync: yes, sync: %s, syncfs: %s, umount: %s\n",
+            barriers->sync ? "yes" : "NO", barriers->syncfs ? "yes" : "NO",
+            barriers->umount ? "yes" : "NO");
+}
+
 static void print_model(const struct console *console, const struct kv_stats *stats,
                         const struct kv_counters *period)
 {
@@ -146,6 +153,8 @@ void stats_print_readable(const struct console *console, const struct stats_subj
     print_title(console, subject);
     print_table(&table);
     print_state(console->out, stats);
+    if (subject->mounted)
+        print_barriers(console->out, &subject->barriers);
     print_model(console, stats, period);
     console_paragraph(console, advice_for(period, stats).text);
     if (stats->failed)

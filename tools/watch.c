@@ -38,6 +38,8 @@ static int take_parts(struct watch *watch, const struct control *control, unsign
         return error_set(&watch->error, result, "cannot commit: %s", strerror(-result));
     result = control_get_stats(control, &watch->stats);
     if (result == 0)
+        result = control_get_barriers(control, &watch->barriers);
+    if (result == 0)
         watch->now = (struct moment){clock_now_ns(), watch->stats.since_open};
     if (result == 0 && parts & WATCH_SEGMENTS)
         result = take_segments(watch, control);

@@ -20,6 +20,7 @@ struct watch {
     const char *directory;
     struct control_hello mount;
     struct kv_stats stats;
+    struct stats_barriers barriers;
     struct moment now;
     struct kv_segment_info *segments;
     size_t segment_count;

@@ -50,13 +50,13 @@ static struct fs_change change_of(const struct stat *wanted, uint32_t valid)
 }
 
 /* The kernel sends a SETATTR that sets nothing before a write that must kill privileges, and for
- * chown(-1, -1), which it lets anyone do. So only the owner and root are heeded; for other
+ * chown(-1, -1), which it lets anyone do. So only the owner and CAP_FOWNER are heeded; for other
  * writers, the write itself does the killing. */
 static bool empty_change_kills(struct fs *fs, const struct fs_caller *caller, uint64_t node)
 {
     struct stat attributes;
     return fs_getattr(fs, node, &attributes) == 0 && !S_ISDIR(attributes.st_mode) &&
-           (caller->uid == 0 || caller->uid == attributes.st_uid);
+           (caller->uid == attributes.st_uid || fs_caller_has(caller, CAP_FOWNER));
 }
 
 static void on_setattr(fuse_req_t req, fuse_ino_t node, struct stat *wanted, int to_set,
@@ -135,7 +135,7 @@ static void on_statfs(fuse_req_t req, fuse_ino_t node)
     request_await_forgets(request);
     /* Plain FUSE gives no warning of an unmount, but umount(8) asks for these figures first.
      * A failure here is the next fsync's to report. */
-    if (!request->server->hears_unmount)
+    if (!request->server->umount_waits)
         kv_commit(request->server->kv);
     struct statvfs figures;
     const int result = fs_statfs(request->server->fs, &figures);

@@ -11,9 +11,11 @@
 #include "base/memory.h"
 #include "base/waiting.h"
 #include "fs/fuse/crew.h"
+#include "fs/fuse/invalidator.h"
 
 #define NAP_NS (50 * NS_PER_US)
 #define FORGETS_PATIENCE_NS NS_PER_SECOND
+#define PAGE_WRITES_PATIENCE_NS (30 * NS_PER_SECOND)
 
 enum {
     /* A request starts just short of a page, so that the data of a write is aligned. */
@@ -23,6 +25,9 @@ enum {
     /* The kernel lets at most eight requests overtake a FORGET. */
     REQUESTS_PAST_A_FORGET = 32,
     MAX_BACKGROUND = 64,
+    /* More than the kernel queues ahead of a page's write: one for each waiting thread. */
+    REQUESTS_PAST_A_PAGE_WRITE = 16384,
+    SYNCFS_MINOR_VERSION = 45, /* of the protocol, in Linux 6.18 */
 };
 
 /* Killing privileges ourselves saves a GETXATTR before each write. Left out on purpose:
@@ -51,7 +56,9 @@ struct connection {
     struct crew *crew;
     struct fuse_session *session;
     struct server *server;
+    struct invalidator *invalidator;
     int device;
+    uint32_t kernel_minor_version;
     size_t max_write;
     pthread_key_t worker_key;
 
@@ -61,6 +68,8 @@ struct connection {
     _Atomic uint64_t received;
     _Atomic uint64_t forgets_received;
     _Atomic uint64_t forgets_finished;
+    uint64_t last_page_write;     /* what @received was then */
+    _Atomic unsigned page_writes; /* being served */
 
     _Atomic unsigned writing_back;
     _Atomic bool stopping;
@@ -70,6 +79,12 @@ struct connection {
 static bool is_forget(const struct fuse_in_header *header)
 {
     return header->opcode == FUSE_FORGET || header->opcode == FUSE_BATCH_FORGET;
+}
+
+static bool is_page_write(const struct fuse_in_header *header)
+{
+    return header->opcode == FUSE_WRITE &&
+           ((const struct fuse_write_in *)(header + 1))->write_flags & FUSE_WRITE_CACHE;
 }
 
 /* Whether a request keeps its thread busy for long, as a rule. Waits give a warning of their own,
@@ -134,6 +149,10 @@ static int note_request(struct connection *connection, struct worker *worker)
     connection->received++;
     if (is_forget(header))
         connection->forgets_received++;
+    if (is_page_write(header)) {
+        connection->page_writes++;
+        connection->last_page_write = connection->received;
+    }
     worker->forgets_seen = connection->forgets_finished;
     worker->awaited_forgets = false;
     /* 0 is the kernel itself, or any process outside our namespace. */
@@ -187,11 +206,14 @@ static void serve(struct crew_job *job, unsigned thread)
     waiting_set_listener(NULL);
     if (is_forget(header))
         connection->forgets_finished++;
+    if (is_page_write(header))
+        connection->page_writes--;
 }
 
-static void choose_features(const struct connection *connection, const struct fuse_init_in *offer,
+static void choose_features(struct connection *connection, const struct fuse_init_in *offer,
                             struct fuse_init_out *reply)
 {
+    connection->kernel_minor_version = offer->minor;
     reply->flags = offer->flags & WANTED_FEATURES;
     reply->max_write = (uint32_t)connection->max_write;
     reply->max_pages = (uint16_t)(CONNECTION_MAX_TRANSFER / getpagesize());
@@ -250,7 +272,7 @@ static int shake_hands(struct connection *connection)
 }
 
 int connection_open(int device, const struct fuse_lowlevel_ops *operations, struct server *server,
-                    size_t max_write, struct connection **out)
+                    struct invalidator *invalidator, size_t max_write, struct connection **out)
 {
     struct connection *connection = calloc(1, sizeof *connection);
     if (!connection || pthread_key_create(&connection->worker_key, NULL) != 0) {
@@ -260,6 +282,7 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     }
     connection->job = (struct crew_job){prepare, receive, serve};
     connection->server = server;
+    connection->invalidator = invalidator;
     connection->device = device;
     connection->max_write =
         clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
@@ -279,6 +302,33 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     }
     *out = connection;
     return 0;
+}
+
+bool connection_knows_syncfs(const struct connection *connection)
+{
+    return connection->kernel_minor_version >= SYNCFS_MINOR_VERSION;
+}
+
+/* The kernel queues the next page's write as it takes the reply to one. So while any remain, one is
+ * either being served or waiting to be read. */
+static bool page_writes_are_over(struct connection *connection, uint64_t start)
+{
+    struct pollfd device = {connection->device, POLLIN, 0};
+    pthread_mutex_lock(&connection->receiving);
+    const uint64_t others = connection->received - max_u64(start, connection->last_page_write);
+    const bool over = connection->page_writes == 0 &&
+                      (others > REQUESTS_PAST_A_PAGE_WRITE || connection->destroy_unique != 0 ||
+                       poll(&device, 1, 0) == 0 || device.revents & POLLERR);
+    pthread_mutex_unlock(&connection->receiving);
+    return over;
+}
+
+void connection_await_page_writes(struct connection *connection)
+{
+    const uint64_t start = connection->received;
+    const uint64_t deadline = clock_now_ns() + PAGE_WRITES_PATIENCE_NS;
+    while (!page_writes_are_over(connection, start) && clock_now_ns() < deadline)
+        clock_sleep_ns(NAP_NS);
 }
 
 bool connection_supervise(struct connection *connection, int fd)
@@ -360,9 +410,8 @@ bool request_write_back(struct request *request, uint64_t ino, uint64_t offset, 
     struct connection *connection = worker->connection;
     bool done = false;
     if (++connection->writing_back < crew_size(connection->crew) && !connection->stopping &&
-        crew_offer_device(connection->crew, worker->thread)) {
-        done = fuse_lowlevel_notify_inval_inode(connection->session, ino, (off_t)offset,
-                                                (off_t)size) == 0;
+        connection->invalidator && crew_offer_device(connection->crew, worker->thread)) {
+        done = invalidator_drop_pages(connection->invalidator, ino, offset, size);
     }
     connection->writing_back--;
     return done;

@@ -11,6 +11,7 @@ enum {
 };
 
 struct connection;
+struct invalidator;
 struct server;
 
 /* The request that a thread is serving. */
@@ -21,9 +22,14 @@ struct request {
 };
 
 /* Takes over @device, even on failure. Agrees on features with the kernel, and starts serving
- * @operations on threads of its own. Returns 0 or a negative errno. */
+ * @operations on threads of its own. @invalidator may be NULL. Returns 0 or a negative errno. */
 int connection_open(int device, const struct fuse_lowlevel_ops *operations, struct server *server,
-                    size_t max_write, struct connection **out);
+                    struct invalidator *invalidator, size_t max_write, struct connection **out);
+/* Whether this kernel sends SYNCFS to a fuseblk mount. */
+bool connection_knows_syncfs(const struct connection *connection);
+/* Waits until the pages that the kernel has begun to write back are served, which old kernels'
+ * sync(2) does not. It gives up if new ones keep coming for half a minute. */
+void connection_await_page_writes(struct connection *connection);
 /* Waits until the mount has gone (false) or @fd is readable (true). Requests that block are
  * noticed only while some thread is in here. */
 bool connection_supervise(struct connection *connection, int fd);

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <stdio.h>
+#include <sys/statvfs.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -51,6 +52,11 @@ int control_get_stats(const struct control *control, struct kv_stats *stats)
     return result_of(ioctl(control->fd, CONTROL_STATS, stats));
 }
 
+int control_get_barriers(const struct control *control, struct stats_barriers *barriers)
+{
+    return result_of(ioctl(control->fd, CONTROL_BARRIERS, barriers));
+}
+
 int control_get_segments(const struct control *control, struct kv_segment_info *infos, size_t count)
 {
     struct control_segments page = {0};
@@ -80,7 +86,9 @@ static int explain(int status, struct error *error)
 {
     const int result = result_of(status);
     if (result == -EPERM)
-        return error_set(error, result, "only root and the user who mounted it may do this");
+        return error_set(error, result,
+                         "only root and the user who mounted it may do this: root needs "
+                         "CAP_SYS_ADMIN, and neither may be in a container");
     return result == 0 ? 0 : error_set(error, result, "%s", strerror(-result));
 }
 
@@ -107,6 +115,9 @@ int control_find_damaged(const struct control *control, struct control_damage *d
 
 int control_grow(const struct control *control, uint64_t size, struct error *error)
 {
+    struct statvfs mount; /* the daemon cannot tell which mount a request came through */
+    if (fstatvfs(control->fd, &mount) == 0 && mount.f_flag & ST_RDONLY)
+        return error_set(error, -EROFS, "is mounted read-only");
     struct control_grow grow = {.size = size};
     const int result = explain(ioctl(control->fd, CONTROL_GROW, &grow), error);
     return result != 0 ? result : explain_outcome(&grow.outcome, error);

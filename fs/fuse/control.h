@@ -1,13 +1,14 @@
 /* Talking to a running mount: ioctls on any of its directories.
  *
  * Each function returns 0 or a negative errno. Those marked "owner" give -EPERM to everyone but
- * root and the user who mounted. */
+ * root and the user who mounted, as privilege_may_administer() defines them. */
 #ifndef FS_FUSE_CONTROL_H
 #define FS_FUSE_CONTROL_H
 
 #include <sys/ioctl.h>
 
 #include "fs/activity.h"
+#include "fs/stats_json.h"
 #include "kv/admin.h"
 #include "kv/stats.h"
 
@@ -70,6 +71,7 @@ struct control_remount {
 #define CONTROL_GROW _IOWR(CONTROL_IOCTL_TYPE, 7, struct control_grow)
 #define CONTROL_REMOUNT _IOWR(CONTROL_IOCTL_TYPE, 8, struct control_remount)
 #define CONTROL_DAMAGE _IOR(CONTROL_IOCTL_TYPE, 9, struct control_damage)
+#define CONTROL_BARRIERS _IOR(CONTROL_IOCTL_TYPE, 10, struct stats_barriers)
 
 /* While it is open, the mount is busy and cannot be unmounted. */
 struct control {
@@ -82,6 +84,7 @@ int control_open(const char *directory, struct control *control, struct error *e
 void control_close(struct control *control);
 
 int control_get_stats(const struct control *control, struct kv_stats *stats);
+int control_get_barriers(const struct control *control, struct stats_barriers *barriers);
 /* Describes the first @count segments; kv_stats says how many there are. */
 int control_get_segments(const struct control *control, struct kv_segment_info *infos,
                          size_t count);
@@ -96,7 +99,8 @@ int control_scrub_step(const struct control *control, struct control_scrub *scru
 /* Owner. Reads every file to find those that give -EIO. The daemon logs them all. */
 int control_find_damaged(const struct control *control, struct control_damage *damage,
                          struct error *error);
-/* Owner. Extends the image, if it is one, and the store to @size bytes. */
+/* Owner. Extends the image, if it is one, and the store to @size bytes. Gives -EROFS through a
+ * read-only mount. */
 int control_grow(const struct control *control, uint64_t size, struct error *error);
 /* Owner. Applies mount options to the daemon; the kernel's flags are the caller's job. */
 int control_remount(const struct control *control, const char *options, struct error *error);

@@ -6,6 +6,7 @@
 #include "fs/check.h"
 #include "fs/fuse/control.h"
 #include "fs/fuse/operations.h"
+#include "fs/fuse/privilege.h"
 
 #define SCRUB_STEP_BYTES (16 * MIB)
 
@@ -13,6 +14,7 @@
 union message {
     struct control_hello hello;
     struct kv_stats stats;
+    struct stats_barriers barriers;
     struct control_segments segments;
     struct activity_report activity;
     struct control_scrub scrub;
@@ -34,6 +36,12 @@ static int answer_hello(struct request *request, union message *message)
 static int answer_stats(struct request *request, union message *message)
 {
     kv_get_stats(request->server->kv, &message->stats);
+    return 0;
+}
+
+static int answer_barriers(struct request *request, union message *message)
+{
+    message->barriers = server_barriers(request->server);
     return 0;
 }
 
@@ -154,17 +162,16 @@ static const struct answer {
     {CONTROL_SEGMENTS, false, answer_segments}, {CONTROL_SYNC, false, answer_sync},
     {CONTROL_ACTIVITY, true, answer_activity},  {CONTROL_SCRUB, true, answer_scrub},
     {CONTROL_DAMAGE, true, answer_damage},      {CONTROL_GROW, true, answer_grow},
-    {CONTROL_REMOUNT, true, answer_remount},
+    {CONTROL_REMOUNT, true, answer_remount},    {CONTROL_BARRIERS, false, answer_barriers},
 };
 
 static int answer(struct request *request, unsigned command, struct slice in,
                   union message *message)
 {
-    const uint32_t uid = request->header->uid;
     for (size_t i = 0; i < ARRAY_SIZE(answers); i++) {
         if (answers[i].command != command)
             continue;
-        if (answers[i].owner_only && uid != 0 && uid != getuid())
+        if (answers[i].owner_only && !privilege_may_administer(request->header))
             return -EPERM;
         memset(message, 0, sizeof *message); /* the scratch space last held someone's file */
         put_slice((uint8_t *)message, in);

@@ -3,14 +3,17 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
 
 #include "base/text.h"
+#include "fs/fuse/invalidator.h"
 #include "fs/fuse/kernel_mount.h"
 #include "fs/fuse/operations.h"
+#include "fs/fuse/sync_hook.h"
 
 enum {
     LOG_LINE_SIZE = 1024,
@@ -26,6 +29,10 @@ struct daemon {
     int signals;
     struct server server;
     struct connection *connection;
+    struct invalidator *invalidator; /* or NULL */
+    struct sync_hook *sync_hook;     /* or NULL */
+    struct sync_listener sync_listener;
+    struct error warning; /* why the mount promises less than it should, or empty */
 };
 
 /* What a spawned daemon tells its parent. */
@@ -68,29 +75,96 @@ static int catch_signals(void)
     return signalfd(-1, &signals, SFD_CLOEXEC);
 }
 
-static int attach(struct daemon *daemon, struct error *error)
+static struct daemon *daemon_of(struct sync_listener *listener)
+{
+    return (struct daemon *)((uint8_t *)listener - offsetof(struct daemon, sync_listener));
+}
+
+/* sync(2) has no way to report a failure. */
+static void on_sync(struct sync_listener *listener)
+{
+    struct daemon *daemon = daemon_of(listener);
+    connection_await_page_writes(daemon->connection);
+    kv_sync(daemon->server.kv);
+}
+
+static void on_sync_hook_lost(struct sync_listener *listener)
+{
+    struct daemon *daemon = daemon_of(listener);
+    daemon->server.sync_waits = false;
+    log_line(daemon, LOG_WARNING, "ember-sync-hook has gone, so sync(2) is no longer safe");
+}
+
+/* The mount works without them. Returns 0, or why there is no sync hook. */
+static int start_companions(struct daemon *daemon)
+{
+    invalidator_create(&daemon->invalidator);
+    return geteuid() == 0 ? sync_hook_create(&daemon->sync_hook) : -EPERM;
+}
+
+static void stop_companions(struct daemon *daemon)
+{
+    invalidator_destroy(daemon->invalidator);
+    daemon->invalidator = NULL;
+    sync_hook_destroy(daemon->sync_hook);
+    daemon->sync_hook = NULL;
+}
+
+/* @hook_result is that of start_companions(), and @fallback that of kernel_mount(). */
+static void set_up_barriers(struct daemon *daemon, int hook_result, const struct error *fallback)
 {
     struct server *server = &daemon->server;
-    const int device =
-        kernel_mount(server->file, daemon->source, daemon->directory, &server->options, error);
+    const bool needs_hook = !connection_knows_syncfs(daemon->connection);
+    daemon->sync_listener = (struct sync_listener){on_sync, on_sync_hook_lost};
+    server->syncfs_waits = server->umount_waits && !needs_hook;
+    server->sync_waits = server->syncfs_waits || (needs_hook && hook_result == 0);
+    if (needs_hook && hook_result == 0)
+        hook_result = sync_hook_start(daemon->sync_hook, &daemon->sync_listener);
+    if (!needs_hook || hook_result != 0) {
+        server->sync_waits = server->syncfs_waits;
+        sync_hook_destroy(daemon->sync_hook);
+        daemon->sync_hook = NULL;
+    }
+
+    if (fallback->text[0] != '\0')
+        error_describe(
+            &daemon->warning, "%s; mounted as plain FUSE, where %s do not wait for the data",
+            fallback->text, server->sync_waits ? "syncfs and umount" : "sync, syncfs and umount");
+    else if (needs_hook && !server->sync_waits && geteuid() == 0)
+        error_describe(&daemon->warning, "cannot hook sync(2): %s; sync does not wait for the data",
+                       strerror(-hook_result));
+    if (daemon->warning.text[0] != '\0')
+        log_line(daemon, LOG_WARNING, daemon->warning.text);
+}
+
+static int attach(struct daemon *daemon, int hook_result, struct error *error)
+{
+    struct server *server = &daemon->server;
+    struct error fallback = {{0}};
+    const int device = kernel_mount(server->file, daemon->source, daemon->directory,
+                                    &server->options, &fallback, error);
     if (device < 0)
         return device;
-    const bool listed = mount_table_find_directory(daemon->directory, &daemon->mount) == 0;
-    server->hears_unmount = listed && daemon->mount.is_block;
+    const bool listed = mount_table_find_canonical(daemon->directory, &daemon->mount) == 0;
+    server->umount_waits = listed && daemon->mount.is_block;
+    if (!daemon->invalidator || invalidator_attach(daemon->invalidator, device) != 0)
+        log_line(daemon, LOG_WARNING, "cannot start ember-pages, so lseek will find no holes");
 
     struct fuse_lowlevel_ops operations = {0};
     operations_add_names(&operations);
     operations_add_attributes(&operations);
     operations_add_data(&operations);
     operations_add_control(&operations);
-    const int result = connection_open(device, &operations, server,
+    const int result = connection_open(device, &operations, server, daemon->invalidator,
                                        fs_get_limits(server->fs)->write_size, &daemon->connection);
     if (result != 0) {
+        stop_companions(daemon); /* or the unmount would wait for an answer */
         kernel_unmount(daemon->directory, true, NULL);
         return error_set(error, result, "cannot start serving: %s", strerror(-result));
     }
     if (listed)
         kernel_raise_readahead(&daemon->mount);
+    set_up_barriers(daemon, hook_result, &fallback);
     return 0;
 }
 
@@ -106,16 +180,23 @@ static int start(struct daemon *daemon, const struct daemon_config *config, stru
     if (daemon->signals < 0)
         return error_set(error, -EMFILE, "cannot start: %s", strerror(errno));
 
+    /* Writeback waits for the daemon, so its allocations must not wait for writeback. Threads and
+     * companions inherit this. It needs CAP_SYS_RESOURCE. */
+    prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+    const int hook_result = start_companions(daemon);
+
     struct mount_options options = config->options;
     options.allow_other |= geteuid() == 0;
     int result = server_open(&daemon->server, daemon->source, &options, &daemon->logger, error);
     if (result == 0) {
-        result = attach(daemon, error);
+        result = attach(daemon, hook_result, error);
         if (result != 0)
             server_close(&daemon->server);
     }
-    if (result != 0)
+    if (result != 0) {
+        stop_companions(daemon);
         close(daemon->signals);
+    }
     return result;
 }
 
@@ -126,7 +207,7 @@ static pid_t begin_unmount(const struct daemon *daemon)
     struct mount_entry ours;
     struct mount_entry on_top;
     if (mount_table_find_device(daemon->mount.device, &ours) != 0 ||
-        mount_table_find_directory(ours.directory, &on_top) != 0 || on_top.device != ours.device)
+        mount_table_find_canonical(ours.directory, &on_top) != 0 || on_top.device != ours.device)
         return -1;
     const pid_t child = fork();
     if (child == 0) {
@@ -151,9 +232,11 @@ static int serve(struct daemon *daemon, struct error *error)
     }
 
     file_device_announce_close(daemon->server.file);
+    sync_hook_stop(daemon->sync_hook);
     connection_stop(daemon->connection);
     const int result = server_close(&daemon->server);
     connection_close(daemon->connection);
+    stop_companions(daemon);
     if (unmounter > 0)
         waitpid(unmounter, NULL, 0);
     close(daemon->signals);
@@ -186,6 +269,8 @@ static _Noreturn void become_daemon(const struct daemon_config *config)
     struct report report = {0};
     openlog("emberfs", LOG_PID, LOG_DAEMON);
     report.result = start(&daemon, config, &report.error);
+    if (report.result == 0)
+        report.error = daemon.warning;
     setsid();
     if (chdir("/") != 0 || write(REPORT_FD, &report, sizeof report) != sizeof report)
         log_line(&daemon, LOG_WARNING, "cannot part cleanly from the mount command");
@@ -212,9 +297,7 @@ int daemon_spawn(const struct daemon_config *config, struct error *error)
     if (read(ends[0], &report, sizeof report) != sizeof report)
         report.result = error_set(&report.error, -EIO, "the daemon died while starting");
     close(ends[0]);
-    if (report.result == 0)
-        return 0;
-    if (child > 0)
+    if (report.result != 0 && child > 0)
         waitpid(child, NULL, 0);
     return error_set(error, report.result, "%s", report.error.text);
 }

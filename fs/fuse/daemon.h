@@ -18,7 +18,8 @@ struct daemon_config {
 /* Mounts, and serves in this process until unmounted. Logs to standard error. */
 int daemon_run(const struct daemon_config *config, struct error *error);
 
-/* Returns once a new process, which logs to syslog, is serving the mount. */
+/* Returns once a new process, which logs to syslog, is serving the mount. If that mount promises
+ * less than it should, @error says why although the result is 0; otherwise its text is empty. */
 int daemon_spawn(const struct daemon_config *config, struct error *error);
 
 #endif

@@ -74,9 +74,9 @@ static void on_fallocate(fuse_req_t req, fuse_ino_t node, int mode, off_t offset
                          struct fuse_file_info *info)
 {
     (void)info;
-    /* This request has no kill flag, so being root stands in for CAP_FSETID. */
+    /* This request has no kill flag, so the daemon must judge. */
     const struct caller caller = caller_of(req);
-    const struct fs_caller *killer = caller.base.uid == 0 ? NULL : &caller.base;
+    const struct fs_caller *killer = fs_caller_has(&caller.base, CAP_FSETID) ? NULL : &caller.base;
     int result;
     do
         result = fs_fallocate(fs_of(req), killer, node, mode, (uint64_t)offset, (uint64_t)length);

@@ -27,23 +27,27 @@ static int mount_as(bool block, int fd, const char *source, const char *director
 }
 
 static int mount_as_block(struct file_device *file, int fd, const char *source,
-                          const char *directory, const struct mount_options *options)
+                          const char *directory, const struct mount_options *options,
+                          struct error *error)
 {
+    int result;
     if (file_device_is_block(file)) {
         file_device_release_claim(file);
-        return mount_as(true, fd, source, directory, options);
+        result = mount_as(true, fd, source, directory, options);
+    } else {
+        char device[PATH_MAX];
+        const int anchor = loop_device_attach_anchor(source, device);
+        if (anchor < 0)
+            return error_set(error, anchor, "cannot attach a loop device: %s", strerror(-anchor));
+        result = mount_as(true, fd, device, directory, options);
+        close(anchor);
     }
-    char device[PATH_MAX];
-    const int anchor = loop_device_attach_anchor(source, device);
-    if (anchor < 0)
-        return anchor;
-    const int result = mount_as(true, fd, device, directory, options);
-    close(anchor);
-    return result;
+    return result == 0 ? 0
+                       : error_set(error, result, "cannot mount as fuseblk: %s", strerror(-result));
 }
 
 int kernel_mount(struct file_device *file, const char *source, const char *directory,
-                 const struct mount_options *options, struct error *error)
+                 const struct mount_options *options, struct error *fallback, struct error *error)
 {
     const int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
     if (fd < 0) {
@@ -52,7 +56,7 @@ int kernel_mount(struct file_device *file, const char *source, const char *direc
                          cause == ENOENT || cause == ENODEV ? "; try 'modprobe fuse'" : "");
     }
     if (geteuid() == 0 && !options->plain_fuse &&
-        mount_as_block(file, fd, source, directory, options) == 0)
+        mount_as_block(file, fd, source, directory, options, fallback) == 0)
         return fd;
     const int result = mount_as(false, fd, source, directory, options);
     if (result == 0)

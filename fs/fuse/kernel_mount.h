@@ -7,10 +7,10 @@
 #include "kv/file_device.h"
 
 /* Mounts @file, open at the canonical @source, on the canonical @directory: as fuseblk if it can,
- * since only then do umount(2) and sync(2) reach the daemon. Returns the descriptor that requests
- * come from, or a negative errno. */
+ * since only then do umount(2) and syncfs(2) reach the daemon. Returns the descriptor that requests
+ * come from, or a negative errno. If fuseblk was tried and failed, @fallback says why. */
 int kernel_mount(struct file_device *file, const char *source, const char *directory,
-                 const struct mount_options *options, struct error *error);
+                 const struct mount_options *options, struct error *fallback, struct error *error);
 
 /* Lets the kernel read further ahead than INIT can ask for. Works only for root, after INIT. */
 void kernel_raise_readahead(const struct mount_entry *mount);

@@ -9,8 +9,12 @@ libglue_la_SOURCES += fs/fuse/kernel_mount.c fs/fuse/kernel_mount.h
 libglue_la_SOURCES += fs/fuse/fusermount.c fs/fuse/fusermount.h
 libglue_la_SOURCES += fs/fuse/loop_device.c fs/fuse/loop_device.h
 libglue_la_SOURCES += fs/fuse/mount_table.c fs/fuse/mount_table.h
+libglue_la_SOURCES += fs/fuse/companion.c fs/fuse/companion.h
+libglue_la_SOURCES += fs/fuse/sync_hook.c fs/fuse/sync_hook.h
 
 # Serving requests
+libglue_la_SOURCES += fs/fuse/invalidator.c fs/fuse/invalidator.h
+libglue_la_SOURCES += fs/fuse/privilege.c fs/fuse/privilege.h
 libglue_la_SOURCES += fs/fuse/libfuse.h fs/fuse/crew.c fs/fuse/crew.h
 libglue_la_SOURCES += fs/fuse/connection.c fs/fuse/connection.h
 libglue_la_SOURCES += fs/fuse/operations.c fs/fuse/operations.h fs/fuse/name_operations.c

@@ -109,7 +109,7 @@ int mount_table_find_image(const char *path, struct mount_entry *entry)
     return realpath(path, image) ? find(&(struct query){.image = image}, entry) : -errno;
 }
 
-/* Unlike realpath(), this asks nothing of the directory's own filesystem, which may be dead. */
+/* Unlike realpath(), this works if the directory's own filesystem is dead. */
 static int resolve(const char *directory, char resolved[static PATH_MAX])
 {
     const int fd = open(directory, O_PATH | O_CLOEXEC);
@@ -128,7 +128,12 @@ int mount_table_find_directory(const char *directory, struct mount_entry *entry)
 {
     char resolved[PATH_MAX];
     const int result = resolve(directory, resolved);
-    return result != 0 ? result : find(&(struct query){.directory = resolved}, entry);
+    return result != 0 ? result : mount_table_find_canonical(resolved, entry);
+}
+
+int mount_table_find_canonical(const char *directory, struct mount_entry *entry)
+{
+    return find(&(struct query){.directory = directory}, entry);
 }
 
 int mount_table_find_device(dev_t device, struct mount_entry *entry)

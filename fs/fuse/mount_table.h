@@ -20,6 +20,9 @@ struct mount_entry {
 int mount_table_find_image(const char *path, struct mount_entry *entry);
 /* The mount on top at @directory, if it is emberfs. Its daemon may be dead. */
 int mount_table_find_directory(const char *directory, struct mount_entry *entry);
+/* The same for a canonical path, which is not looked up. A daemon must use this one: even a lookup
+ * can send it a request, as it does under an audit rule. */
+int mount_table_find_canonical(const char *directory, struct mount_entry *entry);
 /* Where the files of @device are now: a mount can be moved. */
 int mount_table_find_device(dev_t device, struct mount_entry *entry);
 

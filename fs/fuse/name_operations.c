@@ -23,7 +23,8 @@ static void on_lookup(fuse_req_t req, fuse_ino_t dir, const char *name)
     struct fuse_entry_param entry = {0};
     int result;
     if (stats_file_has_name(dir, name)) {
-        result = stats_file_lookup(&server->stats_file, server->kv, &entry.ino, &entry.attr);
+        result = stats_file_lookup(&server->stats_file, server->kv, server_barriers(server),
+                                   &entry.ino, &entry.attr);
     } else {
         struct stat found = {0}; /* node 0 lets the kernel cache that the name is missing */
         result = fs_lookup(server->fs, dir, name, &found);

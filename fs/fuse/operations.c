@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <limits.h>
 
+#include "fs/fuse/privilege.h"
+
 static bool in_group(const struct fs_caller *base, uint32_t gid)
 {
     _Static_assert(NGROUPS_MAX * sizeof(gid_t) <= CONNECTION_MAX_TRANSFER, "scratch holds them");
@@ -15,10 +17,15 @@ static bool in_group(const struct fs_caller *base, uint32_t gid)
     return false;
 }
 
+static bool root_has(const struct fs_caller *base, unsigned capability)
+{
+    return privilege_has(request_of(((const struct caller *)base)->req)->header, capability);
+}
+
 struct caller caller_of(fuse_req_t req)
 {
     const struct fuse_ctx *context = fuse_req_ctx(req);
-    return (struct caller){{context->uid, context->gid, context->umask, in_group}, req};
+    return (struct caller){{context->uid, context->gid, context->umask, in_group, root_has}, req};
 }
 
 bool worth_retrying(fuse_req_t req, int result)

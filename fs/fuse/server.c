@@ -25,6 +25,11 @@ static void adopt_options(struct server *server, const struct mount_options *opt
     server->strict_atime = atime_of(options) == FS_STRICTATIME;
 }
 
+struct stats_barriers server_barriers(const struct server *server)
+{
+    return (struct stats_barriers){server->sync_waits, server->syncfs_waits, server->umount_waits};
+}
+
 static int open_layers(struct server *server, const char *path, struct error *error)
 {
     const struct mount_options *options = &server->options;

@@ -21,11 +21,16 @@ struct server {
     struct stats_file stats_file;
     _Atomic bool sync_names; /* mounted with sync or dirsync */
     _Atomic bool strict_atime;
-    _Atomic bool hears_unmount; /* fuseblk: umount(2) waits for us */
+    /* Whether these calls wait for us. */
+    _Atomic bool sync_waits;
+    _Atomic bool syncfs_waits;
+    _Atomic bool umount_waits;
 
     pthread_mutex_t admin; /* one remount or grow at a time; guards what follows */
     struct mount_options options;
 };
+
+struct stats_barriers server_barriers(const struct server *server);
 
 /* Each returns 0 or a negative errno. */
 

@@ -4,8 +4,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fs/stats_json.h"
-
 /* Inode numbers count up from 1, and never get this far. */
 #define FIRST_NODE ((uint64_t)1 << 63)
 #define SHOWN_INO (FIRST_NODE - 1)
@@ -55,12 +53,13 @@ static struct stats_snapshot *find(struct stats_file *file, uint64_t node)
     return NULL;
 }
 
-int stats_file_lookup(struct stats_file *file, struct kv *kv, uint64_t *node, struct stat *out)
+int stats_file_lookup(struct stats_file *file, struct kv *kv, struct stats_barriers barriers,
+                      uint64_t *node, struct stat *out)
 {
     struct kv_stats stats;
     struct stats_snapshot fresh = {0};
     kv_get_stats(kv, &stats);
-    const int result = stats_json_format(&stats, &fresh.text, &fresh.size);
+    const int result = stats_json_format(&stats, &barriers, &fresh.text, &fresh.size);
     if (result != 0)
         return result;
     clock_gettime(CLOCK_REALTIME, &fresh.taken);

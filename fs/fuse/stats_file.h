@@ -8,6 +8,7 @@
 #include <pthread.h>
 
 #include "fs/fs.h"
+#include "fs/stats_json.h"
 
 enum {
     STATS_FILE_SNAPSHOTS = 256 /* past this many in use, the oldest gives -ESTALE */
@@ -33,7 +34,8 @@ void stats_file_init(struct stats_file *file);
 void stats_file_destroy(struct stats_file *file);
 
 /* These return 0 or a negative errno. */
-int stats_file_lookup(struct stats_file *file, struct kv *kv, uint64_t *node, struct stat *out);
+int stats_file_lookup(struct stats_file *file, struct kv *kv, struct stats_barriers barriers,
+                      uint64_t *node, struct stat *out);
 int stats_file_getattr(struct stats_file *file, uint64_t node, struct stat *out);
 int stats_file_read(struct stats_file *file, uint64_t node, uint64_t offset, uint8_t *buffer,
                     size_t size, size_t *done);

@@ -28,6 +28,7 @@ MOUNT_TESTS += tests/mount/util_linux.sh tests/mount/unmount.sh tests/mount/user
 MOUNT_TESTS += tests/mount/harness.sh tests/mount/locks.sh tests/mount/host_cache.sh
 check_PROGRAMS += tests/mount/reread
 tests_mount_reread_LDADD = libstore.la
+MOUNT_TESTS += tests/mount/kernel.sh tests/mount/privileges.sh
 EXTRA_DIST += tests/mount/isolate.sh
 check_PROGRAMS += tests/mount/syscalls
 tests_mount_syscalls_LDADD = libglue.la libstore.la

@@ -1,6 +1,9 @@
 /* Calls that the mount tests need and no common command makes.
  *
  *   syscalls seek-data|seek-hole FILE OFFSET   dirties OFFSET through mmap, then seeks from 0
+ *   syscalls seek-forever FILE                 seeks data among dirty pages, again and again
+ *   syscalls map-and-stay FILE SOURCE          copies through mmap, says so, and keeps the mapping
+ *   syscalls control DIR CALL                  makes one of the owner's calls, with no other check
  *   syscalls tmpfile DIR [NAME]                writes an O_TMPFILE file, and links it as NAME
  *   syscalls handle FILE                       writes its file handle to standard output
  *   syscalls open-handle DIR                   opens the handle on standard input
@@ -10,6 +13,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "fs/fuse/control.h"
@@ -22,6 +26,57 @@ static void seek_past_dirty_page(const char *path, off_t offset, int whence)
         err(EXIT_FAILURE, "%s", path);
     *page = 'x';
     printf("%lld\n", (long long)lseek(fd, 0, whence));
+}
+
+static char *map_new_file(const char *path, size_t size, int *fd)
+{
+    *fd = open(path, O_RDWR | O_CREAT | O_TRUNC, 0600);
+    if (*fd < 0 || ftruncate(*fd, (off_t)size) != 0)
+        err(EXIT_FAILURE, "%s", path);
+    char *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, *fd, 0);
+    if (bytes == MAP_FAILED)
+        err(EXIT_FAILURE, "%s", path);
+    return bytes;
+}
+
+static void seek_forever(const char *path)
+{
+    int fd;
+    char *bytes = map_new_file(path, MIB, &fd);
+    do
+        memset(bytes, 'x', MIB);
+    while (lseek(fd, 0, SEEK_DATA) == 0 && write(STDOUT_FILENO, ".", 1) == 1 &&
+           fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, MIB) == 0);
+}
+
+static void map_and_stay(const char *path, const char *source)
+{
+    struct stat status;
+    const int from = open(source, O_RDONLY);
+    if (from < 0 || fstat(from, &status) != 0)
+        err(EXIT_FAILURE, "%s", source);
+    int fd;
+    const size_t size = (size_t)status.st_size;
+    if (read(from, map_new_file(path, size, &fd), size) != status.st_size)
+        err(EXIT_FAILURE, "%s", source);
+    dprintf(STDOUT_FILENO, "dirty\n");
+    pause();
+}
+
+static void call_as_owner(const char *directory, const char *name)
+{
+    static const struct {
+        const char *name;
+        unsigned long command;
+    } calls[] = {
+        {"activity", CONTROL_ACTIVITY}, {"scrub", CONTROL_SCRUB},     {"damage", CONTROL_DAMAGE},
+        {"grow", CONTROL_GROW},         {"remount", CONTROL_REMOUNT},
+    };
+    uint8_t zeros[_IOC_SIZEMASK] = {0};
+    const int fd = open(directory, O_RDONLY | O_DIRECTORY);
+    for (size_t i = 0; i < ARRAY_SIZE(calls); i++)
+        if (strcmp(name, calls[i].name) == 0 && ioctl(fd, calls[i].command, zeros) != 0)
+            err(EXIT_FAILURE, "%s", directory);
 }
 
 static void write_tmpfile(const char *directory, const char *name)
@@ -78,6 +133,12 @@ int main(int argc, char **argv)
         write_handle(argv[2]);
     else if (argc == 3 && strcmp(argv[1], "open-handle") == 0)
         open_handle(argv[2]);
+    else if (argc == 3 && strcmp(argv[1], "seek-forever") == 0)
+        seek_forever(argv[2]);
+    else if (argc == 4 && strcmp(argv[1], "map-and-stay") == 0)
+        map_and_stay(argv[2], argv[3]);
+    else if (argc == 4 && strcmp(argv[1], "control") == 0)
+        call_as_owner(argv[2], argv[3]);
     else if (argc >= 3 && strcmp(argv[1], "tmpfile") == 0)
         write_tmpfile(argv[2], argv[3]);
     else if (argc == 4 && strcmp(argv[1], "seek-data") == 0)

@@ -67,8 +67,9 @@ test_statfs_on_plain_fuse_hands_everything_to_the_image() {
 test_sync_reaches_the_daemon() {
     need_loop
     new_fs 16M
+    wait_until fs_stat .durable_after.sync
     echo kept >mnt/file
-    sync --file-system mnt
+    if fs_stat .durable_after.syncfs; then sync --file-system mnt; else sync; fi
     assert_that "$(fs_stat .since_mount.device_flushes) > 0"
     crash_fs
     mount_fs

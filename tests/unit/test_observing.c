@@ -24,7 +24,7 @@ START_TEST(json_sums_the_causes_and_has_null_for_no_ratio)
     };
     char *text;
     size_t size;
-    ck_assert_int_eq(stats_json_format(&stats, &text, &size), 0);
+    ck_assert_int_eq(stats_json_format(&stats, NULL, &text, &size), 0);
     ck_assert_uint_eq(size, strlen(text));
     expect_in(text, "\n  \"device_bytes_written\": 160,\n  \"write_amplification\": 1.2500,");
     expect_in(text, "\n    \"device_bytes_written\": 4,\n    \"write_amplification\": null,");
