@@ -15,6 +15,16 @@ AM_CONDITIONAL([BUILD_SHARED], [test "$enable_shared" = yes])
 AC_CHECK_TOOL([OBJCOPY], [objcopy])
 AC_SYS_LARGEFILE
 
+# Some 32-bit processors have 64-bit atomics only through libatomic.
+m4_define([ATOMICS_PROGRAM], [AC_LANG_PROGRAM([[#include <stdatomic.h>
+    _Atomic unsigned long long counter;]], [[return atomic_fetch_add(&counter, 1) == 1;]])])
+AC_MSG_CHECKING([what 64-bit atomics need])
+AC_LINK_IFELSE([ATOMICS_PROGRAM], [ATOMIC_LIBS=], [ATOMIC_LIBS=-latomic
+    LIBS="$LIBS $ATOMIC_LIBS"
+    AC_LINK_IFELSE([ATOMICS_PROGRAM], [], [AC_MSG_FAILURE([64-bit atomics need libatomic])])])
+AC_MSG_RESULT([${ATOMIC_LIBS:-nothing}])
+AC_SUBST([ATOMIC_LIBS])
+
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8.0])
 PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])

@@ -17,7 +17,7 @@ static int check_range(int fd, off_t offset, off_t end)
     uint8_t chunk[CHUNK_SIZE];
     while (offset < end) {
         const ssize_t got =
-            pread(fd, chunk, min_u64(sizeof chunk, (uint64_t)(end - offset)), offset);
+            pread(fd, chunk, min_size(sizeof chunk, (uint64_t)(end - offset)), offset);
         if (got <= 0)
             return got == 0 ? 0 : -errno;
         if (chunk[0] != 0 || memcmp(chunk, chunk + 1, (size_t)got - 1) != 0)

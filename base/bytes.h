@@ -40,6 +40,12 @@ static inline uint64_t min_u64(uint64_t a, uint64_t b)
     return a < b ? a : b;
 }
 
+/* min_u64() for a size in memory, which may have only 32 bits. It never wraps. */
+static inline size_t min_size(uint64_t a, uint64_t b)
+{
+    return (size_t)min_u64(min_u64(a, b), SIZE_MAX);
+}
+
 static inline uint64_t max_u64(uint64_t a, uint64_t b)
 {
     return a > b ? a : b;
@@ -164,9 +170,9 @@ static inline struct slice take_slice(struct reader *reader, uint64_t size)
         reader->failed = true;
         reader->left = 0;
     } else if (size > 0) {
-        taken.size = size;
-        reader->next += size;
-        reader->left -= size;
+        taken.size = (size_t)size;
+        reader->next += taken.size;
+        reader->left -= taken.size;
     }
     return taken;
 }

@@ -32,7 +32,7 @@ static int write_block(struct txn *txn, const struct inode *inode, uint64_t bloc
         if (stored < skip)
             memset(merged + stored, 0, skip - stored);
         put_slice(merged + skip, data);
-        data = (struct slice){merged, max_u64(stored, end)};
+        data = (struct slice){merged, (size_t)max_u64(stored, end)};
     }
     txn_put(txn, key, data, exists);
     return 0;
@@ -44,7 +44,7 @@ int blocks_write(struct txn *txn, struct inode *inode, uint64_t offset, struct s
     const struct sparse set = txn_members(txn, inode);
     const uint64_t end = blocks_spanned(fs, offset + data.size);
     struct reader rest = reader_of(data);
-    size_t skip = offset & (fs->limits.block_size - 1);
+    size_t skip = (size_t)(offset & (fs->limits.block_size - 1));
 
     for (uint64_t next = offset >> fs->block_bits; next < end;) {
         struct chunk chunk = chunk_of_range(next, end);
@@ -55,7 +55,7 @@ int blocks_write(struct txn *txn, struct inode *inode, uint64_t offset, struct s
         for (; result == 0 && chunk.bits != 0; skip = 0) {
             const uint64_t block = chunk_take_first(&chunk);
             const bool exists = !(added.bits >> (block - added.base) & 1);
-            const size_t size = min_u64(rest.left, fs->limits.block_size - skip);
+            const size_t size = min_size(rest.left, fs->limits.block_size - skip);
             result = write_block(txn, inode, block, skip, take_slice(&rest, size), exists);
         }
         if (result)
@@ -86,8 +86,8 @@ int blocks_zero_part(struct txn *txn, struct inode *inode, uint64_t offset, uint
     if (result || found.bits == 0)
         return result;
 
-    const size_t from = offset & (fs->limits.block_size - 1);
-    const size_t to = from + (end - offset);
+    const size_t from = (size_t)(offset & (fs->limits.block_size - 1));
+    const size_t to = (size_t)(from + (end - offset));
     const struct key key = block_key(inode->ino, block);
     uint8_t *bytes = txn_alloc(txn, fs->limits.block_size);
     size_t stored = 0;

@@ -98,7 +98,7 @@ static bool delete_blocks_from(struct checker *checker, struct chunks chunks, ui
 /* Bytes stored past the size would show if the file grew. */
 static void cut_tail(struct checker *checker, const struct inode *inode)
 {
-    const size_t wanted = inode->size % checker->block_size;
+    const size_t wanted = (size_t)(inode->size % checker->block_size);
     const struct key key = block_key(inode->ino, inode->size / checker->block_size);
     uint8_t bytes[FS_MAX_BLOCK_SIZE];
     size_t stored = 0;

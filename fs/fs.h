@@ -33,6 +33,8 @@ enum {
 /* Seconds from 1901 to 2446. Times outside are clamped. */
 #define FS_MIN_TIME ((int64_t)INT32_MIN)
 #define FS_MAX_TIME (FS_MIN_TIME + ((int64_t)1 << 34) - 1)
+/* Where time_t has 32 bits, a later time is kept, but is shown as this one. */
+#define FS_MAX_SHOWN_TIME ((time_t)(sizeof(time_t) < sizeof(int64_t) ? INT32_MAX : FS_MAX_TIME))
 
 struct fs;
 

@@ -112,7 +112,7 @@ static bool atime_is_due(struct fs *fs, const struct inode *inode)
         return false;
     if (rule == FS_STRICTATIME || inode->atime <= inode->mtime || inode->atime <= inode->ctime)
         return true;
-    return time(NULL) - stamp_to_timespec(inode->atime).tv_sec >= RELATIME_SECONDS;
+    return (int64_t)time(NULL) - stamp_to_timespec(inode->atime).tv_sec >= RELATIME_SECONDS;
 }
 
 void inode_accessed(struct fs *fs, const struct inode *inode)

@@ -206,16 +206,18 @@ bool volume_decode(struct slice bytes, struct volume *volume)
 
 uint64_t stamp_of(struct timespec time)
 {
-    if (time.tv_sec < FS_MIN_TIME)
-        time = (struct timespec){FS_MIN_TIME, 0};
-    else if (time.tv_sec > FS_MAX_TIME)
-        time = (struct timespec){FS_MAX_TIME, 0};
-    return (uint64_t)(time.tv_sec - FS_MIN_TIME) << STAMP_NS_BITS | (uint64_t)time.tv_nsec;
+    const int64_t seconds = time.tv_sec;
+    if (seconds < FS_MIN_TIME)
+        return 0;
+    if (seconds > FS_MAX_TIME)
+        return (uint64_t)(FS_MAX_TIME - FS_MIN_TIME) << STAMP_NS_BITS;
+    return (uint64_t)(seconds - FS_MIN_TIME) << STAMP_NS_BITS | (uint64_t)time.tv_nsec;
 }
 
 struct timespec stamp_to_timespec(uint64_t stamp)
 {
-    return (struct timespec){(time_t)(stamp >> STAMP_NS_BITS) + FS_MIN_TIME,
+    const int64_t seconds = (int64_t)(stamp >> STAMP_NS_BITS) + FS_MIN_TIME;
+    return (struct timespec){seconds > FS_MAX_SHOWN_TIME ? FS_MAX_SHOWN_TIME : (time_t)seconds,
                              (long)(stamp & ((1U << STAMP_NS_BITS) - 1))};
 }
 

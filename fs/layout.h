@@ -246,7 +246,7 @@ bool entry_name_is_valid(struct slice name);
 /* Of such a list, and of one value. */
 static inline size_t xattr_size_limit(const struct kv *kv)
 {
-    return min_u64(FS_MAX_XATTR_SIZE, kv_get_limits(kv)->value_size);
+    return min_size(FS_MAX_XATTR_SIZE, kv_get_limits(kv)->value_size);
 }
 
 bool xattr_names_are_valid(struct slice names);

@@ -48,7 +48,7 @@ static struct node **bucket_of(const struct node_table *table, uint64_t ino)
 {
     const uint64_t span = (uint64_t)1 << bit_width(table->bucket_count);
     const uint64_t index = hash_ino(ino) & (span - 1);
-    return bucket_at(table, index < table->bucket_count ? index : index - span / 2);
+    return bucket_at(table, (size_t)(index < table->bucket_count ? index : index - span / 2));
 }
 
 /* The pointer that leads to @ino's node, or the NULL at the end of its bucket. */

@@ -36,7 +36,7 @@ static int read_blocks(struct fs *fs, uint64_t ino, uint64_t block, uint8_t *buf
             reads[count] = (struct kv_read){
                 .key = key_encode(block_key(ino, block++), keys[count]),
                 .buffer = buffer + done,
-                .capacity = min_u64(size - done, fs->limits.block_size),
+                .capacity = min_size(size - done, fs->limits.block_size),
             };
             done += reads[count].capacity;
         }
@@ -60,8 +60,8 @@ static int read_inside_block(struct fs *fs, uint64_t ino, uint64_t block, size_t
 
 static int read_range(struct fs *fs, uint64_t ino, uint64_t offset, uint8_t *buffer, size_t size)
 {
-    const size_t skip = offset & (fs->limits.block_size - 1);
-    const size_t head = skip > 0 ? min_u64(size, fs->limits.block_size - skip) : 0;
+    const size_t skip = (size_t)(offset & (fs->limits.block_size - 1));
+    const size_t head = skip > 0 ? min_size(size, fs->limits.block_size - skip) : 0;
     if (head > 0) {
         const int result = read_inside_block(fs, ino, offset >> fs->block_bits, skip, buffer, head);
         if (result)
@@ -87,7 +87,7 @@ int fs_read(struct fs *fs, uint64_t ino, uint64_t offset, uint8_t *buffer, size_
     if (result)
         return result;
     if (offset < inode.size) {
-        size = min_u64(size, inode.size - offset);
+        size = min_size(size, inode.size - offset);
         result = read_range(fs, ino, offset, buffer, size);
         if (result)
             return result;
@@ -106,7 +106,7 @@ int fs_readlink(struct fs *fs, uint64_t ino, char target[static FS_MAX_SYMLINK_S
         return result;
     if (!S_ISLNK(inode.mode))
         return -EINVAL;
-    result = read_blocks(fs, ino, 0, (uint8_t *)target, inode.size);
+    result = read_blocks(fs, ino, 0, (uint8_t *)target, (size_t)inode.size);
     if (result)
         return result;
     target[inode.size] = '\0';

@@ -25,7 +25,7 @@ static size_t largest_write(const struct txn *txn)
     const size_t bytes = kv_get_limits(fs->kv)->batch_bytes - SPARE_BYTES - fs->limits.xattr_size;
     const uint64_t blocks = min_u64(txn->op_capacity - TXN_SPARE_OPS,
                                     bytes / (fs->limits.block_size + KEY_MAX_UNNAMED_SIZE));
-    return min_u64(MAX_WRITE_SIZE, (blocks - 1) << fs->block_bits);
+    return min_size(MAX_WRITE_SIZE, (blocks - 1) << fs->block_bits);
 }
 
 int txn_create(struct fs *fs, struct txn **out)
@@ -41,7 +41,7 @@ int txn_create(struct fs *fs, struct txn **out)
     if (!txn)
         return -ENOMEM;
     txn->fs = fs;
-    txn->op_capacity = min_u64(MAX_OPS, store->batch_ops);
+    txn->op_capacity = min_size(MAX_OPS, store->batch_ops);
     fs->limits.write_size = largest_write(txn);
     txn->arena_size = copies + txn->op_capacity * (KEY_MAX_UNNAMED_SIZE + SET_NODE_SIZE);
     txn->ops = calloc(txn->op_capacity, sizeof *txn->ops);
@@ -148,12 +148,12 @@ size_t txn_room(const struct txn *txn, size_t name_size)
     if (ops >= txn->op_capacity || txn->edits.count + TXN_SPARE_OPS > SPARSE_MAX_EDITS)
         return 0;
     /* Deletions put nothing in the batch that does not lie in the arena. */
-    const size_t limit = min_u64(txn->arena_size, kv_get_limits(txn->fs->kv)->batch_bytes);
+    const size_t limit = min_size(txn->arena_size, kv_get_limits(txn->fs->kv)->batch_bytes);
     const size_t bytes =
         txn->arena_used + txn->edits.count * (KEY_MAX_UNNAMED_SIZE + SET_NODE_SIZE) + SPARE_BYTES;
     if (bytes >= limit)
         return 0;
-    return min_u64(txn->op_capacity - ops, (limit - bytes) / (KEY_MAX_UNNAMED_SIZE + name_size));
+    return min_size(txn->op_capacity - ops, (limit - bytes) / (KEY_MAX_UNNAMED_SIZE + name_size));
 }
 
 static struct txn_inode *slot_of(struct inode *inode)

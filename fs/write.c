@@ -45,7 +45,7 @@ static int write_batch(struct fs *fs, const struct fs_caller *killer, uint64_t i
         const uint64_t blocks = blocks_spanned(fs, offset + data->size) - first;
         if (result != -ENOSPC || blocks == 1)
             return result;
-        data->size = ((first + blocks / 2) << fs->block_bits) - offset;
+        data->size = (size_t)(((first + blocks / 2) << fs->block_bits) - offset);
     }
 }
 
@@ -55,9 +55,9 @@ int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64
     *done = 0;
     if (data.size > 0 && offset >= FS_MAX_FILE_SIZE)
         return -EFBIG;
-    const size_t size = min_u64(data.size, FS_MAX_FILE_SIZE - offset);
+    const size_t size = min_size(data.size, FS_MAX_FILE_SIZE - offset);
     while (*done < size) {
-        const size_t wanted = min_u64(size - *done, fs->limits.write_size);
+        const size_t wanted = min_size(size - *done, fs->limits.write_size);
         struct slice part = {data.bytes + *done, wanted};
         const int result = write_batch(fs, killer, ino, offset + *done, &part);
         if (result)

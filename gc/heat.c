@@ -48,7 +48,8 @@ void heat_free(struct heat *heat)
 void heat_fit(struct heat *heat, uint64_t keys)
 {
     const size_t have = heat->current.line_count;
-    const size_t want = clamp_u64(keys / KEYS_PER_NEW_LINE, MIN_LINES, UINT32_MAX);
+    const size_t want = (size_t)clamp_u64(keys / KEYS_PER_NEW_LINE, MIN_LINES,
+                                          min_u64(UINT32_MAX, SIZE_MAX / LINE_SIZE));
     const bool too_small = want > have && keys >= have * KEYS_PER_FULL_LINE;
     const bool too_large = want < have / 4;
     if (!too_small && !too_large)

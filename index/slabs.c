@@ -13,7 +13,7 @@ struct spare_object {
 
 static bool add_slab(struct slabs *slabs, size_t size)
 {
-    const size_t objects = max_u64(
+    const size_t objects = (size_t)max_u64(
         (uint64_t)1 << bit_width(slabs->objects) >> SLABS_A_DOUBLING_BITS, SLAB_LEAST_OBJECTS);
     uint8_t *slab = memory_allocate(objects * size);
     if (!slab || !LIST_ADD(slabs->all, slab)) {

@@ -178,7 +178,7 @@ static bool merge(struct sub_filter *filter, struct part_pool *pool, size_t cell
     if (part->depth == filter->base_depth || !is_light(pool, part->keys))
         return false;
     const size_t span = sub_filter_span(filter, part);
-    const size_t other = align_down(cell, span) ^ span;
+    const size_t other = (size_t)(align_down(cell, span) ^ span);
     struct part *buddy = filter->directory[other];
     if (buddy ? buddy->depth != part->depth || !is_light(pool, (uint64_t)part->keys + buddy->keys)
               : !run_is_empty(filter, other, span))

@@ -12,7 +12,7 @@
 #include "index/part.h"
 
 enum {
-    SUB_FILTER_MAX_DEPTH = 30
+    SUB_FILTER_MAX_DEPTH = SIZE_MAX > UINT32_MAX ? 30 : 28 /* the directory fits a size_t */
 };
 
 struct sub_filter {
@@ -73,7 +73,8 @@ static inline struct probe sub_filter_probe(const struct sub_filter *filter,
     const uint64_t fingerprint = digest << filter->base_depth & ~sub_filter_max_value(filter);
     const uint32_t first = (uint32_t)digest & pool->bucket_mask;
     return (struct probe){
-        .cell = digest >> 1 >> (63 - filter->depth), /* a shift by 64 would be undefined */
+        /* A shift by 64 would be undefined. */
+        .cell = (size_t)(digest >> 1 >> (63 - filter->depth)),
         .buckets = {first, part_other_bucket(pool, first, fingerprint, filter->value_bits)},
         .fingerprint = fingerprint,
     };

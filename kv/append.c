@@ -29,7 +29,7 @@ struct appender {
 
 size_t append_stage_size(const struct geometry *geometry)
 {
-    return min_u64(geometry->segment_size, STAGE_WRITE_SIZE) + geometry->max_record +
+    return min_size(geometry->segment_size, STAGE_WRITE_SIZE) + geometry->max_record +
            DEVICE_MAX_SECTOR;
 }
 
@@ -151,7 +151,8 @@ static uint32_t pad_stage(struct appender *appender)
 static int write_stage(struct appender *appender)
 {
     struct kv *kv = appender->kv;
-    const struct slice whole = {kv->log.stage, align_down(appender->staged, store_sector(kv))};
+    const struct slice whole = {kv->log.stage,
+                                (size_t)align_down(appender->staged, store_sector(kv))};
     if (io_write(&kv->io, address_at(appender, appender->stage_offset), whole.bytes, whole.size) <
         0)
         return -EIO;

@@ -59,9 +59,9 @@ int cache_create(uint64_t size, struct cache **out)
     const size_t set_bytes = (size_t)WAYS * CACHE_PAGE_SIZE;
     cache->set_count = clamp_u64(min_u64(size, SIZE_MAX / 2) / set_bytes, 1, UINT32_MAX / WAYS);
     cache->max_window = (uint32_t)min_u64(CACHE_MAX_READAHEAD, size / STREAMS);
-    cache->sets = calloc(cache->set_count, sizeof *cache->sets);
-    cache->frames = memory_allocate(cache->set_count * set_bytes);
-    cache->missed = calloc(cache->set_count, sizeof *cache->missed);
+    cache->sets = calloc((size_t)cache->set_count, sizeof *cache->sets);
+    cache->frames = memory_allocate((size_t)(cache->set_count * set_bytes));
+    cache->missed = calloc((size_t)cache->set_count, sizeof *cache->missed);
     if (!cache->sets || !cache->missed || !cache->frames) {
         cache_destroy(cache);
         return -ENOMEM;

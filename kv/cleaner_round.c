@@ -48,8 +48,8 @@ static int create_round(struct kv *kv, uint32_t segment_count)
     struct cleaner_round *round = calloc(1, sizeof *round);
     if (!round)
         return -ENOMEM;
-    round->max_victims = clamp_u64(bytes / segment_size, 1,
-                                   clamp_u64(segment_count / SEGMENTS_PER_VICTIM, 2, MAX_VICTIMS));
+    round->max_victims = (size_t)clamp_u64(
+        bytes / segment_size, 1, clamp_u64(segment_count / SEGMENTS_PER_VICTIM, 2, MAX_VICTIMS));
 
     int result = 0;
     for (size_t n = 0; n < round->max_victims; n++) {
@@ -210,7 +210,7 @@ static int move_live_records(struct kv *kv, struct cleaner_round *round)
     for (size_t done = 0; done < round->live.count && result == 0; done += most) {
         struct commit commit = {
             .changes = round->live.items + done,
-            .count = min_u64(most, round->live.count - done),
+            .count = min_size(most, round->live.count - done),
             .by_cleaner = true,
         };
         result = commit_copies(kv, &commit);

@@ -119,9 +119,9 @@ int record_get_value(const struct record *record, uint8_t *to, size_t capacity, 
     const uint64_t whole = record->codec == CODEC_NONE ? from.left : take_varint(&from);
     if (from.failed || whole > KV_MAX_VALUE_SIZE)
         return -EBADMSG;
-    *size = whole;
+    *size = (size_t)whole;
 
-    const size_t wanted = min_u64(whole, capacity);
+    const size_t wanted = min_size(whole, capacity);
     if (wanted == 0)
         return 0;
     if (record->codec == CODEC_ZLIB)

@@ -47,7 +47,7 @@ static uint8_t *scratch_of(struct fetcher *fetcher)
 
     if (!scratch && (scratch = malloc(sizeof *scratch))) {
         scratch->bytes = memory_allocate_pooled(
-            min_u64(kv->geometry.segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
+            min_size(kv->geometry.segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
             number);
         if (!scratch->bytes) {
             free(scratch);
@@ -115,7 +115,7 @@ int fetch(struct fetcher *fetcher, const struct pin *first, const struct pin *la
         place_address(first->place) - start,
         min_u64(place_address(last->place) - start + place_size(last->place), last->fill),
     };
-    const size_t size = wanted.end - wanted.begin;
+    const size_t size = (size_t)(wanted.end - wanted.begin);
     struct range cached = {0};
 
     if (mode == FETCH_ANY_WAY && size < BULK_SIZE) {
@@ -135,11 +135,11 @@ int fetch(struct fetcher *fetcher, const struct pin *first, const struct pin *la
     uint8_t *to = fits ? fetcher->local : scratch_of(fetcher);
     if (!to)
         return -ENOMEM;
-    if (io_read(&kv->io, start + read.begin, to, read.end - read.begin) < 0)
+    if (io_read(&kv->io, start + read.begin, to, (size_t)(read.end - read.begin)) < 0)
         return -EIO;
     if (cached.end)
         cache_store(kv->cache, first->generation, (uint32_t)read.begin,
-                    (struct slice){to, read.end - read.begin});
+                    (struct slice){to, (size_t)(read.end - read.begin)});
     *bytes = (struct slice){to + (wanted.begin - read.begin), size};
     return 0;
 }

@@ -25,7 +25,7 @@ uint8_t *io_alloc(size_t size)
 
 int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size)
 {
-    size = align_up(size, io->device->read_unit);
+    size = (size_t)align_up(size, io->device->read_unit);
     io_count(io, KV_DEVICE_READS, 1);
     io_count(io, KV_DEVICE_BYTES_READ, size);
     waiting_warn(WAIT_BRIEF);

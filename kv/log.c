@@ -178,7 +178,7 @@ static int apply(struct kv *kv, struct commit *commit)
              n < min_u64(done + 2 * (size_t)APPLY_SLICE, commit->count); n++)
             index_prefetch(kv->index, commit->changes[n].digest);
         const int result = apply_slice(kv, commit->changes + done,
-                                       min_u64(APPLY_SLICE, commit->count - done), &commit->cost);
+                                       min_size(APPLY_SLICE, commit->count - done), &commit->cost);
         if (result < 0)
             return result;
     }

@@ -194,7 +194,7 @@ static void get_together(struct fetcher *fetcher, const struct pin *pins, struct
     if (fetch(fetcher, &pins[0], &pins[count - 1], FETCH_ANY_WAY, &span) < 0)
         return;
     for (size_t n = 0; n < count; n++) {
-        const size_t offset = place_address(pins[n].place) - place_address(pins[0].place);
+        const size_t offset = (size_t)(place_address(pins[n].place) - place_address(pins[0].place));
         const struct slice bytes = {span.bytes + offset, span.size - offset};
         struct record record;
         if (!verify(fetcher->kv, &pins[n], bytes, &record))
@@ -242,5 +242,5 @@ static void get_some(struct kv *kv, struct kv_read *reads, size_t count)
 void kv_get_many(struct kv *kv, struct kv_read *reads, size_t count)
 {
     for (size_t done = 0; done < count; done += READS_AT_ONCE)
-        get_some(kv, reads + done, min_u64(READS_AT_ONCE, count - done));
+        get_some(kv, reads + done, min_size(READS_AT_ONCE, count - done));
 }

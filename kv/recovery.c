@@ -105,7 +105,7 @@ static int verify_run(struct recovery *recovery, const struct run *run, bool pas
     if (!replay_run_is_in_bounds(kv, run))
         return 0;
     uint64_t address = segment_start(&kv->log.segments, run->use.segment) + run->offset;
-    const size_t lead = address % kv->io.device->read_unit;
+    const size_t lead = (size_t)(address % kv->io.device->read_unit);
     if (past_cache)
         io_drop_cache(&kv->io, address, run->size);
     if (io_read(&kv->io, address - lead, recovery->run_bytes, lead + run->size) < 0)

@@ -68,7 +68,7 @@ static void choose_records(struct evidence *evidence, struct kv_salvage_summary 
             records[summary->keys++] = newest;
         }
     }
-    evidence->records.count = summary->keys;
+    evidence->records.count = (size_t)summary->keys;
 }
 
 /* The journal since the checkpoint is needed whole, since a gap in it would raise doubts. */

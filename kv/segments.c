@@ -6,7 +6,7 @@
 
 static uint32_t *allocate_groups(uint32_t segment_count)
 {
-    return calloc(divide_up(segment_count, SEGMENT_GROUP_SIZE), sizeof(uint32_t));
+    return calloc((size_t)divide_up(segment_count, SEGMENT_GROUP_SIZE), sizeof(uint32_t));
 }
 
 int segments_init(struct segments *segments, uint32_t size, uint32_t first, uint32_t count)

@@ -68,7 +68,7 @@ static int read_segment(struct kv *kv, const struct survey *survey)
 static bool find_record(const struct kv *kv, const struct survey *survey, uint64_t offset,
                         struct change *change)
 {
-    const struct slice rest = {survey->bytes + offset, survey->fill - offset};
+    const struct slice rest = {survey->bytes + offset, (size_t)(survey->fill - offset)};
     const uint64_t address = start_of(kv, survey) + offset;
     struct record *record = &change->record;
     if (!record_parse(rest, record) ||
@@ -167,10 +167,10 @@ static int read_alone(struct kv *kv, struct survey *survey, uint64_t place, uint
 {
     const uint64_t address = place_address(place);
     const uint64_t offset = address - start_of(kv, survey);
-    const size_t lead = address % store_sector(kv);
+    const size_t lead = (size_t)(address % store_sector(kv));
     const struct slice bytes = {
         scratch + lead,
-        min_u64(min_u64(place_size(place), kv->geometry.max_record), survey->fill - offset)};
+        min_size(min_u64(place_size(place), kv->geometry.max_record), survey->fill - offset)};
     struct record record;
     int taken = 0;
     if (io_read(&kv->io, address - lead, scratch, lead + bytes.size) == 0 &&

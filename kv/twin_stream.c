@@ -67,7 +67,7 @@ static void start(struct twin_stream *stream, unsigned chunk_count)
     if (!stream->segments)
         stream->error = -ENOMEM;
     for (unsigned copy = 0; copy < chunk_count; copy++) {
-        stream->chunks[copy] = io_alloc(chunk_pages(stream) * TWIN_PAGE_SIZE);
+        stream->chunks[copy] = io_alloc((size_t)(chunk_pages(stream) * TWIN_PAGE_SIZE));
         if (!stream->chunks[copy])
             stream->error = -ENOMEM;
     }
@@ -97,7 +97,7 @@ void twin_stream_create(struct twin_stream *stream, struct io *io,
 static int write_chunk(struct twin_stream *stream, bool is_last)
 {
     const uint64_t first = align_down(stream->page - 1, chunk_pages(stream));
-    const size_t size = (stream->page - first) * TWIN_PAGE_SIZE;
+    const size_t size = (size_t)((stream->page - first) * TWIN_PAGE_SIZE);
     /* Only a segment's last page has to name the next pair, and only if the stream goes on. */
     if (!is_last && stream->page % segment_pages(stream) == 0) {
         const uint32_t *next = pair_of(stream, stream->page);
@@ -153,7 +153,8 @@ void twin_stream_open(struct twin_stream *stream, struct io *io,
         stream->error = -EBADMSG;
         return;
     }
-    stream->segments = calloc(stream->root.pages / segment_pages(stream) + 1, 2 * sizeof(uint32_t));
+    stream->segments =
+        calloc((size_t)(stream->root.pages / segment_pages(stream) + 1), 2 * sizeof(uint32_t));
     start(stream, 2);
 }
 
@@ -173,7 +174,7 @@ static int enter_pair(struct twin_stream *stream, uint64_t page)
 /* A chunk that cannot be read becomes zeros, which no page passes as. */
 static bool read_copy(struct twin_stream *stream, unsigned copy, uint64_t first, uint64_t end)
 {
-    const size_t size = (end - first) * TWIN_PAGE_SIZE;
+    const size_t size = (size_t)((end - first) * TWIN_PAGE_SIZE);
     if (io_read(stream->io, address_of(stream, copy, first), stream->chunks[copy], size) == 0)
         return true;
     memset(stream->chunks[copy], 0, size);
@@ -247,7 +248,7 @@ int twin_stream_read(struct twin_stream *stream, uint8_t *to, size_t size)
         }
         const struct slice part = {bytes_of(stream, 0, stream->page - 1) + TWIN_PAGE_HEADER_SIZE +
                                        stream->used,
-                                   min_u64(size, TWIN_PAGE_PAYLOAD - stream->used)};
+                                   min_size(size, TWIN_PAGE_PAYLOAD - stream->used)};
         to = put_slice(to, part);
         size -= part.size;
         stream->used += (uint32_t)part.size;

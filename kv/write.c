@@ -186,7 +186,7 @@ static bool has_space(struct kv *kv, const struct kv_batch *batch, int64_t cost)
 static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
 {
     struct write_buffer *buffer = kv->active;
-    size_t slack = align_down(buffer->size - buffer->used - plan->arena_need, 8);
+    size_t slack = (size_t)align_down(buffer->size - buffer->used - plan->arena_need, 8);
     for (size_t n = 0; n < batch->count; n++) {
         const struct kv_op *op = &batch->ops[n];
         struct step *step = &plan->steps[n];
@@ -195,7 +195,7 @@ static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan
             continue;
 
         /* A value that has grown once will grow again, as when a file is appended to. */
-        const size_t headroom = step->predecessor ? min_u64(align_down(size, 8), slack) : 0;
+        const size_t headroom = step->predecessor ? min_size(align_down(size, 8), slack) : 0;
         slack -= headroom;
         step->entry = write_buffer_allocate(buffer, step->digest, op->key, size + headroom);
         step->entry->replaces =

@@ -40,7 +40,7 @@ void write_buffer_clear(struct write_buffer *buffer);
 /* The arena bytes that an entry takes to hold @capacity bytes of key and value. */
 static inline size_t write_buffer_entry_size(size_t capacity)
 {
-    return sizeof(struct buffer_entry) + align_up(capacity, 8);
+    return (size_t)(sizeof(struct buffer_entry) + align_up(capacity, 8));
 }
 
 struct buffer_entry *write_buffer_find(const struct write_buffer *buffer, uint64_t digest,

@@ -77,7 +77,7 @@ int cf_open(struct emberkv *store, struct slice name, struct cf **out)
         max_kicks = min_u64(max_kicks, 2 * (cf_store_max_pages(&keys) - 1));
 
     struct cf *filter =
-        malloc(sizeof *filter + (CUCKOO_HOME_STEPS + max_kicks) * sizeof filter->steps[0]);
+        malloc(sizeof *filter + (CUCKOO_HOME_STEPS + (size_t)max_kicks) * sizeof filter->steps[0]);
     if (!filter)
         return -ENOMEM;
     filter->store = keys;

@@ -88,7 +88,7 @@ int cf_store_open(struct cf_store *store, struct emberkv *kv, struct slice name)
     if (result != 0 && result != -ERANGE)
         return result == -ENOENT ? 0 : result;
     store->stored = true;
-    return decode_metadata((struct slice){value, min_u64(size, sizeof value)}, &store->metadata);
+    return decode_metadata((struct slice){value, min_size(size, sizeof value)}, &store->metadata);
 }
 
 void cf_store_close(struct cf_store *store)

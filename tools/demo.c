@@ -99,7 +99,7 @@ static bool write_file(const char *path, uint64_t number)
     uint64_t words[LARGEST_FILE / sizeof(uint64_t)];
     const uint64_t dice = hash_mix(number + 1);
     const size_t half = (size_t)LARGEST_FILE / 2 >> dice % 6;
-    const size_t size = half + (dice >> 32) % half;
+    const size_t size = (size_t)(half + (dice >> 32) % half);
     for (size_t i = 0; i < divide_up(size, sizeof words[0]); i++)
         words[i] = hash_mix(dice + i);
 

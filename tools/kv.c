@@ -69,7 +69,7 @@ static int with_value_buffer(const struct request *request,
 {
     uint64_t limit = 0;
     emberkv_get_stat(request->store, EMBERKV_STAT_MAX_VALUE_SIZE, &limit);
-    struct value_buffer value = {.bytes = malloc(limit + 1), .limit = limit};
+    struct value_buffer value = {.bytes = malloc((size_t)(limit + 1)), .limit = (size_t)limit};
     const int status = value.bytes ? action(request, &value) : fail_with(request, -ENOMEM);
     free(value.bytes);
     return status;

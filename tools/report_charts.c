@@ -223,8 +223,9 @@ static void draw_cell(FILE *out, struct map_cell cell, double x, double y, doubl
 
 void chart_segment_map(FILE *out, const struct watch *watch)
 {
-    const size_t cells = min_u64(watch->segment_count, CHART_MAP_CELLS);
-    const size_t columns = max_u64((uint64_t)ceil(sqrt(3.0 * (double)cells)), MAP_MIN_COLUMNS);
+    const size_t cells = min_size(watch->segment_count, CHART_MAP_CELLS);
+    const size_t columns =
+        (size_t)max_u64((uint64_t)ceil(sqrt(3.0 * (double)cells)), MAP_MIN_COLUMNS);
     const double pitch = WIDTH / (double)columns;
     open_svg(out, pitch * (double)divide_up(cells, columns),
              "Segments by temperature and live share");
@@ -245,7 +246,7 @@ void chart_live_shares(FILE *out, const struct watch *watch)
     for (size_t i = 0; i < watch->segment_count; i++) {
         const struct kv_segment_info *segment = &watch->segments[i];
         const enum segment_kind kind = segment_kind_of(segment);
-        const size_t bin = min_u64(segment->live_percent, 99) * LIVE_SHARE_BINS / 100;
+        const size_t bin = min_size(segment->live_percent, 99) * LIVE_SHARE_BINS / 100;
         if (kind < SEGMENT_CHECKPOINT) {
             counts[bin][kind]++;
             plot.y_end = fmax(plot.y_end, ++totals[bin]);

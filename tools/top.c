@@ -21,7 +21,7 @@ static int look(struct top_view *view, unsigned parts)
         return result;
     if (view->sorted)
         segment_map_sort(view->watch.segments, view->watch.segment_count);
-    view->history_count = min_u64(view->history_count + 1, TOP_HISTORY);
+    view->history_count = min_size(view->history_count + 1, TOP_HISTORY);
     memmove(view->history + 1, view->history, (view->history_count - 1) * sizeof view->history[0]);
     view->history[0] = view->watch.now;
     return 0;

@@ -55,7 +55,7 @@ static void draw_title(const struct canvas *canvas, const struct watch *watch)
 static void draw_history(struct canvas *canvas, const struct top_view *view)
 {
     const struct canvas axis = canvas_take_columns(canvas, AXIS_WIDTH);
-    const size_t points = min_u64((uint64_t)canvas->width, view->history_count);
+    const size_t points = min_size((uint64_t)canvas->width, view->history_count);
     double values[TOP_HISTORY] = {0};
     for (size_t age = 0; age < points; age++)
         values[age] = recent_amplification(view, age);

@@ -96,7 +96,7 @@ static void on_getxattr(fuse_req_t req, fuse_ino_t node, const char *name, size_
     int result = -ENODATA;
     if (!stats_file_has_node(node))
         result = fs_getxattr(fs_of(req), node, name, request_of(req)->scratch,
-                             min_u64(capacity, CONNECTION_MAX_TRANSFER), &size);
+                             min_size(capacity, CONNECTION_MAX_TRANSFER), &size);
     reply_xattr(req, result, capacity, size);
 }
 
@@ -107,7 +107,7 @@ static void on_listxattr(fuse_req_t req, fuse_ino_t node, size_t capacity)
     int result = 0;
     if (!stats_file_has_node(node))
         result = fs_listxattr(fs_of(req), &caller.base, node, (char *)request_of(req)->scratch,
-                              min_u64(capacity, CONNECTION_MAX_TRANSFER), &size);
+                              min_size(capacity, CONNECTION_MAX_TRANSFER), &size);
     reply_xattr(req, result, capacity, size);
 }
 

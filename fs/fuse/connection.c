@@ -285,7 +285,7 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     connection->invalidator = invalidator;
     connection->device = device;
     connection->max_write =
-        clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
+        (size_t)clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
     pthread_mutex_init(&connection->receiving, NULL);
 
     int result = start_session(connection, operations);

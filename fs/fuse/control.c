@@ -66,7 +66,7 @@ int control_get_segments(const struct control *control, struct kv_segment_info *
             return -errno;
         if (page.count == 0 || page.count > CONTROL_SEGMENTS_PER_PAGE)
             return -ERANGE;
-        memcpy(infos + done, page.infos, min_u64(page.count, count - done) * sizeof *infos);
+        memcpy(infos + done, page.infos, min_size(page.count, count - done) * sizeof *infos);
     }
     return 0;
 }

@@ -190,10 +190,10 @@ static void on_ioctl(fuse_req_t req, fuse_ino_t node, unsigned command, void *ad
     (void)flags;
     struct request *request = request_of(req);
     union message *message = (union message *)request->scratch;
-    const struct slice input = {in, min_u64(in_size, sizeof *message)};
+    const struct slice input = {in, min_size(in_size, sizeof *message)};
     const int result = answer(request, command, input, message);
     if (result == 0)
-        fuse_reply_ioctl(req, 0, message, min_u64(out_size, _IOC_SIZE(command)));
+        fuse_reply_ioctl(req, 0, message, min_size(out_size, _IOC_SIZE(command)));
     else
         reply_result(req, result);
 }

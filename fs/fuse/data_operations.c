@@ -24,7 +24,7 @@ static void on_read(fuse_req_t req, fuse_ino_t node, size_t size, off_t offset,
     struct server *server = request->server;
     uint8_t *buffer = request->scratch;
     size_t done = 0;
-    size = min_u64(size, CONNECTION_MAX_TRANSFER);
+    size = min_size(size, CONNECTION_MAX_TRANSFER);
     const int result =
         stats_file_has_node(node)
             ? stats_file_read(&server->stats_file, node, (uint64_t)offset, buffer, size, &done)

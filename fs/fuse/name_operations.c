@@ -195,7 +195,7 @@ static void list(fuse_req_t req, fuse_ino_t dir, size_t size, off_t cookie, bool
         .lister = {take_dirent, attributes},
         .req = req,
         .buffer = (char *)request_of(req)->scratch,
-        .capacity = min_u64(size, CONNECTION_MAX_TRANSFER),
+        .capacity = min_size(size, CONNECTION_MAX_TRANSFER),
     };
     const int result = fs_readdir(fs_of(req), dir, (uint64_t)cookie, &listing.lister);
     if (result == 0)

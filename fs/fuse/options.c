@@ -185,7 +185,7 @@ int mount_options_parse(const char *text, struct mount_options *options, struct 
     while (*text != '\0') {
         const size_t size = option_size(text);
         char option[MAX_OPTION_SIZE + 1] = {0};
-        memcpy(option, text, min_u64(size, MAX_OPTION_SIZE));
+        memcpy(option, text, min_size(size, MAX_OPTION_SIZE));
         const int result = apply(option, size > MAX_OPTION_SIZE, &parsed, error);
         if (result != 0)
             return result;

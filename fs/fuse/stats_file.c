@@ -94,7 +94,7 @@ int stats_file_read(struct stats_file *file, uint64_t node, uint64_t offset, uin
     const struct stats_snapshot *snapshot = find(file, node);
     if (snapshot) {
         offset = min_u64(offset, snapshot->size);
-        *done = min_u64(size, snapshot->size - offset);
+        *done = min_size(size, snapshot->size - offset);
         memcpy(buffer, snapshot->text + offset, *done);
     }
     pthread_mutex_unlock(&file->lock);

@@ -109,7 +109,7 @@ int main(int argc, char **argv)
 {
     if (argc != 2)
         errx(EXIT_FAILURE, "usage: calls COUNT");
-    const size_t count = must_parse(argv[1]);
+    const size_t count = (size_t)must_parse(argv[1]);
     int *fds = must_allocate(count, sizeof *fds);
     look(count);
     read_files(fds, count);

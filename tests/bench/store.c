@@ -81,12 +81,12 @@ int main(int argc, char **argv)
         errx(EXIT_FAILURE, "usage: %s KEYS VALUE_SIZE PUTS_PER_SYNC DEVICE_STAT_FILE", argv[0]);
     struct run run = {
         .keys = must_parse(argv[1]),
-        .value_size = max_u64(must_parse(argv[2]), sizeof(uint64_t)),
+        .value_size = (size_t)max_u64(must_parse(argv[2]), sizeof(uint64_t)),
         .puts_per_sync = must_parse(argv[3]),
         .stat_file = argv[4],
     };
     run.value = must_allocate(1, run.value_size);
-    run.stamps = must_allocate(run.keys, sizeof *run.stamps);
+    run.stamps = must_allocate((size_t)run.keys, sizeof *run.stamps);
     rng_fill(&run.rng, run.value, run.value_size);
     run.engine = engine_open(data_bytes(&run));
 

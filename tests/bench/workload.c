@@ -93,7 +93,7 @@ static void visit_blocks(struct job *job, enum access access)
 {
     const int fd = open_file("big", access == READ ? O_RDONLY : O_WRONLY);
     const uint64_t blocks = blocks_of(fd);
-    uint64_t *left = must_allocate(blocks, sizeof *left);
+    uint64_t *left = must_allocate((size_t)blocks, sizeof *left);
     for (uint64_t i = 0; i < blocks; i++)
         left[i] = i;
     if (access == READ)
@@ -183,7 +183,7 @@ static void small_files(struct job *job)
 {
     for (uint64_t file = 0; file < job->numbers[0]; file++) {
         const int fd = create_file(file, 100);
-        const size_t size = rng_between(&job->rng, 100, BLOCK - 1);
+        const size_t size = (size_t)rng_between(&job->rng, 100, BLOCK - 1);
         rng_fill(&job->rng, job->buffer, size);
         write_at(job, fd, size, 0);
         MUST(close(fd));
@@ -257,14 +257,14 @@ static void latency(struct job *job)
 {
     const int fd = open_file("big", O_WRONLY);
     const uint64_t blocks = blocks_of(fd);
-    uint64_t *times = must_allocate(blocks, sizeof *times);
+    uint64_t *times = must_allocate((size_t)blocks, sizeof *times);
     for (uint64_t n = 0; n < job->numbers[0] * blocks; n++) {
         const uint64_t start = clock_now_ns();
         write_at(job, fd, BLOCK, rng_below(&job->rng, blocks) * BLOCK);
         times[n % blocks] = clock_now_ns() - start;
     }
     finish_file(fd);
-    qsort(times, blocks, sizeof *times, compare_times);
+    qsort(times, (size_t)blocks, sizeof *times, compare_times);
     const uint64_t median = times[blocks / 2];
     const uint64_t tail = times[blocks * 999 / 1000];
     printf("%.1f %.1f %.1f\n", (double)median / 1e3, (double)tail / 1e3,
@@ -274,7 +274,7 @@ static void latency(struct job *job)
 
 static uint64_t fsync_until(struct job *job, const char *path, uint64_t deadline_ns)
 {
-    const size_t size = min_u64(job->numbers[1], BUFFER_SIZE);
+    const size_t size = min_size(job->numbers[1], BUFFER_SIZE);
     const int fd = open_file(path, O_WRONLY | O_CREAT);
     uint64_t count = 0;
     for (; clock_now_ns() < deadline_ns; count++) {
@@ -289,7 +289,7 @@ static uint64_t fsync_until(struct job *job, const char *path, uint64_t deadline
 static void fsyncs(struct job *job)
 {
     const uint64_t processes = job->numbers[0];
-    uint64_t *counts = mmap(NULL, processes * sizeof *counts, PROT_READ | PROT_WRITE,
+    uint64_t *counts = mmap(NULL, (size_t)(processes * sizeof *counts), PROT_READ | PROT_WRITE,
                             MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (counts == MAP_FAILED)
         err(EXIT_FAILURE, "mmap");

@@ -74,7 +74,7 @@ static void audit(struct model *base, unsigned torn_superblocks)
 /* A node of @type, or of any type if that is 0. Never the root, unless a directory is wanted. */
 static struct node *choose_node(struct fs_model *model, uint32_t type)
 {
-    const size_t start = rng_below(model->rng, TREE_MAX_NODES);
+    const size_t start = (size_t)rng_below(model->rng, TREE_MAX_NODES);
     for (size_t i = 0; i < TREE_MAX_NODES; i++) {
         struct node *node = &model->tree.nodes[(start + i) % TREE_MAX_NODES];
         if (node->used && (type ? (node->mode & S_IFMT) == type : node->ino != FS_ROOT_INO))
@@ -122,7 +122,7 @@ static int create(struct fs_model *model)
 
     node_init(node, modes[rng_below(model->rng, ARRAY_SIZE(modes))]);
     if (S_ISLNK(node->mode)) {
-        node->size = 1 + draw_any_scale(model->rng, FS_MAX_SYMLINK_SIZE - 1);
+        node->size = (size_t)(1 + draw_any_scale(model->rng, FS_MAX_SYMLINK_SIZE - 1));
         memset(node->bytes, 'a' + (int)rng_below(model->rng, 26), node->size);
         node->bytes[node->size] = '\0';
         node_rehash(node);
@@ -232,11 +232,12 @@ static int write_data(struct fs_model *model)
     struct node *node = choose_node(model, S_IFREG);
     if (!node)
         return 0;
-    const size_t limit = min_u64(fs_get_limits(model->fs)->write_size, MAX_WRITE_SIZE);
-    const size_t size =
-        1 + (rng_percent(rng, 60) ? rng_below(rng, limit) : draw_any_scale(rng, limit - 1));
-    const size_t wanted = rng_percent(rng, 50) ? node->size : rng_below(rng, node->size + 9000);
-    const size_t offset = min_u64(wanted, TREE_MAX_FILE_SIZE - size);
+    const size_t limit = min_size(fs_get_limits(model->fs)->write_size, MAX_WRITE_SIZE);
+    const size_t size = (size_t)(1 + (rng_percent(rng, 60) ? rng_below(rng, limit)
+                                                           : draw_any_scale(rng, limit - 1)));
+    const size_t wanted =
+        (size_t)(rng_percent(rng, 50) ? node->size : rng_below(rng, node->size + 9000));
+    const size_t offset = min_size(wanted, TREE_MAX_FILE_SIZE - size);
     struct slice data = noise_take(&model->noise, size, rng);
 
     size_t done = 0;
@@ -246,7 +247,7 @@ static int write_data(struct fs_model *model)
     if (result == 0)
         data.size = done;
     REQUIRE(data.size > 0 && data.size <= size);
-    node_resize(node, max_u64(node->size, offset + data.size));
+    node_resize(node, (size_t)max_u64(node->size, offset + data.size));
     put_slice(node->bytes + offset, data);
     node_rehash(node);
     return result;
@@ -258,9 +259,9 @@ static int read_data(struct fs_model *model)
     if (!node)
         return 0;
     uint8_t bytes[3 * FS_DEFAULT_BLOCK_SIZE];
-    const size_t offset = rng_between(model->rng, 0, node->size);
+    const size_t offset = (size_t)rng_between(model->rng, 0, node->size);
     const struct slice expected = {node->bytes + offset,
-                                   min_u64(sizeof bytes, node->size - offset)};
+                                   min_size(sizeof bytes, node->size - offset)};
     struct slice found = {bytes, 0};
     const int result = fs_read(model->fs, node->ino, offset, bytes, sizeof bytes, &found.size);
     REQUIRE(result < 0 || slice_equal(found, expected));
@@ -273,7 +274,7 @@ static int set_size(struct fs_model *model)
     if (!node)
         return 0;
     const size_t size =
-        min_u64(rng_below(model->rng, node->size * 3 / 2 + 100), TREE_MAX_FILE_SIZE);
+        min_size(rng_below(model->rng, node->size * 3 / 2 + 100), TREE_MAX_FILE_SIZE);
     const int result = fs_setattr(model->fs, &root, node->ino,
                                   &(struct fs_change){.set = FS_SET_SIZE, .size = size}, NULL);
     if (result == -ENOSPC) {
@@ -293,14 +294,14 @@ static int zero_range(struct fs_model *model)
     if (!node)
         return 0;
     const int mode = modes[rng_below(model->rng, ARRAY_SIZE(modes))];
-    const size_t size = rng_between(model->rng, 1, MAX_HOLE_SIZE);
+    const size_t size = (size_t)rng_between(model->rng, 1, MAX_HOLE_SIZE);
     const size_t offset =
-        min_u64(rng_between(model->rng, 0, node->size), TREE_MAX_FILE_SIZE - size);
+        min_size(rng_between(model->rng, 0, node->size), TREE_MAX_FILE_SIZE - size);
     const int result = fs_fallocate(model->fs, NULL, node->ino, mode, offset, size);
     if (result == -ENOSPC)
         return result;
     if (!(mode & FALLOC_FL_KEEP_SIZE))
-        node_resize(node, max_u64(node->size, offset + size));
+        node_resize(node, (size_t)max_u64(node->size, offset + size));
     memset(node->bytes + offset, 0, size);
     node_rehash(node);
     return result;
@@ -326,8 +327,8 @@ static int change_xattr(struct fs_model *model)
         return 0;
     const unsigned which = (unsigned)rng_below(model->rng, TREE_XATTRS);
     const bool removes = node->xattrs[which] != 0 && rng_percent(model->rng, 50);
-    const struct slice value =
-        noise_take(&model->noise, draw_any_scale(model->rng, TREE_MAX_XATTR_SIZE), model->rng);
+    const struct slice value = noise_take(
+        &model->noise, (size_t)draw_any_scale(model->rng, TREE_MAX_XATTR_SIZE), model->rng);
     const int result = removes
                            ? fs_removexattr(model->fs, node->ino, xattr_name(which))
                            : fs_setxattr(model->fs, &root, node->ino, xattr_name(which), value, 0);

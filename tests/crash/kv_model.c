@@ -141,8 +141,8 @@ static struct kv_op choose_op(struct kv_model *model, uint32_t id, struct key *k
         return op;
 
     const bool tiny = rng_percent(rng, model->tiny_percent);
-    const size_t size =
-        tiny ? rng_between(rng, 0, TINY_VALUE_SIZE) : rng_between(rng, BLOCK_SIZE / 2, BLOCK_SIZE);
+    const size_t size = (size_t)(tiny ? rng_between(rng, 0, TINY_VALUE_SIZE)
+                                      : rng_between(rng, BLOCK_SIZE / 2, BLOCK_SIZE));
     op.kind = tiny ? KV_PUT_METADATA : KV_PUT_DATA;
     op.value = noise_take(&model->noise, size, rng);
     return op;
@@ -151,7 +151,8 @@ static struct kv_op choose_op(struct kv_model *model, uint32_t id, struct key *k
 static int write_batch(struct kv_model *model, struct rng *rng)
 {
     const struct kv_limits *limits = kv_get_limits(model->kv);
-    const size_t wanted = 1 + draw_any_scale(rng, min_u64(MAX_OPS, limits->batch_ops) - 1);
+    const size_t wanted =
+        (size_t)(1 + draw_any_scale(rng, min_u64(MAX_OPS, limits->batch_ops) - 1));
     struct kv_op ops[MAX_OPS];
     struct key keys[MAX_OPS];
     uint32_t ids[MAX_OPS];

@@ -84,7 +84,7 @@ uint8_t *sample_restore(struct sample *sample)
     test_store_cut(&sample->store, LOSS_NONE);
     sample->store.log_lines = 0;
     return memcpy(sample->store.device->memory->bytes, sample->image->bytes,
-                  sample->image->base.size);
+                  (size_t)sample->image->base.size);
 }
 
 struct harm sample_assess(struct sample *sample)

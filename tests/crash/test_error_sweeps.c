@@ -31,7 +31,8 @@ struct sweep {
 static void start_run(struct sweep *sweep)
 {
     struct trial *trial = sweep->trial;
-    memcpy(trial->store.device->memory->bytes, sweep->image->bytes, sweep->image->base.size);
+    memcpy(trial->store.device->memory->bytes, sweep->image->bytes,
+           (size_t)sweep->image->base.size);
     trial->history = sweep->history;
     trial->size = sweep->size;
     trial->rng = sweep->rng;

@@ -18,7 +18,8 @@ enum mix {
 static size_t size_of(enum mix mix, uint32_t id)
 {
     const uint64_t draw = hash_mix(id + 1);
-    const size_t sizes[MIX_COUNT] = {0, draw % 24, TEST_BLOCK_SIZE, draw % (TEST_BLOCK_SIZE + 1),
+    const size_t sizes[MIX_COUNT] = {0, (size_t)(draw % 24), TEST_BLOCK_SIZE,
+                                     (size_t)(draw % (TEST_BLOCK_SIZE + 1)),
                                      draw % 8 ? 1 : TEST_BLOCK_SIZE};
     return sizes[mix];
 }

@@ -57,7 +57,7 @@ static int remove_file(struct test_fs *volume, uint32_t id)
 
 static struct slice chunk_of(uint64_t version, uint64_t offset, uint64_t size, uint8_t *bytes)
 {
-    const struct slice chunk = {bytes, min_u64(CHUNK, size - offset)};
+    const struct slice chunk = {bytes, min_size(CHUNK, size - offset)};
     rng_fill(&(struct rng){hash_mix(version) + offset}, bytes, chunk.size);
     return chunk;
 }

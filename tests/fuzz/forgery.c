@@ -72,7 +72,8 @@ static void add_sector(struct original *original, uint64_t offset, uint32_t segm
     if (info.use == KV_SEGMENT_RESERVED && load_u64(bytes) != 0)
         add_span(original, PART_CHECKPOINT, offset, DEVICE_MIN_SECTOR);
     if (info.use == KV_SEGMENT_JOURNAL &&
-        record_parse((struct slice){bytes, segment_size - offset % segment_size}, &record) &&
+        record_parse((struct slice){bytes, (size_t)(segment_size - offset % segment_size)},
+                     &record) &&
         record.type == RECORD_COMMIT)
         add_span(original, PART_COMMIT, offset, record_size(&record));
 }
@@ -141,7 +142,7 @@ struct test_store *forge_store(struct slice input)
     struct test_store *store = &original->trial->store;
     uint8_t *image = store->device->memory->bytes;
     test_store_cut(store, LOSS_NONE);
-    memcpy(image, original->image->bytes, original->image->base.size);
+    memcpy(image, original->image->bytes, (size_t)original->image->base.size);
     for (unsigned n = 0; n < MAX_EDITS && from.left > 0; n++)
         apply_edit(original, image, &from);
 

@@ -21,8 +21,8 @@ START_TEST(random_inputs_do_no_harm)
                 input[i] %= 16;
         printf("FUZZ_SEED=%" PRIu64 "\n", seed);
         fflush(stdout);
-        ck_assert_int_eq(LLVMFuzzerTestOneInput(input, 7 + draw_any_scale(&rng, sizeof input - 7)),
-                         0);
+        ck_assert_int_eq(
+            LLVMFuzzerTestOneInput(input, 7 + (size_t)draw_any_scale(&rng, sizeof input - 7)), 0);
     }
 }
 END_TEST

@@ -219,7 +219,7 @@ static void undo_unflushed(struct faulty_device *faulty)
 /* A torn sector has a new start, a new end, or noise that is neither old nor new. */
 static void tear(uint8_t *place, const uint8_t *written, uint32_t size, struct rng *rng)
 {
-    const size_t split = rng_between(rng, 1, size - 1);
+    const size_t split = (size_t)rng_between(rng, 1, size - 1);
     switch (rng_below(rng, 3)) {
     case 0:
         memcpy(place, written, split);

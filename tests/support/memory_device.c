@@ -55,7 +55,7 @@ static int memory_flush(struct device *device)
 static int memory_discard(struct device *device, uint64_t offset, uint64_t size)
 {
     struct memory_device *memory = enter(device, offset, size, device->sector_size);
-    memset(memory->bytes + offset, MEMORY_DEVICE_DISCARDED, size);
+    memset(memory->bytes + offset, MEMORY_DEVICE_DISCARDED, (size_t)size);
     memory->counts.discards++;
     memory->counts.bytes_discarded += size;
     return leave(memory);
@@ -67,10 +67,10 @@ static const struct device_ops memory_ops = {memory_read, memory_write, memory_f
 struct memory_device *memory_device_create(uint64_t size, uint32_t sector_size)
 {
     struct memory_device *memory = calloc(1, sizeof *memory);
-    REQUIRE(memory != NULL);
+    REQUIRE(memory != NULL && size < SIZE_MAX);
     memory->base = (struct device){&memory_ops, size, sector_size, 1};
     /* One byte more, because an empty mapping is refused. */
-    memory->bytes = mmap(NULL, size + 1, PROT_READ | PROT_WRITE,
+    memory->bytes = mmap(NULL, (size_t)(size + 1), PROT_READ | PROT_WRITE,
                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     REQUIRE(memory->bytes != MAP_FAILED);
     pthread_mutex_init(&memory->lock, NULL);
@@ -83,7 +83,7 @@ struct memory_device *memory_device_clone(struct memory_device *original)
     struct memory_device *copy =
         memory_device_create(original->base.size, original->base.sector_size);
     copy->base.read_unit = original->base.read_unit;
-    memcpy(copy->bytes, original->bytes, original->base.size);
+    memcpy(copy->bytes, original->bytes, (size_t)original->base.size);
     leave(original);
     return copy;
 }
@@ -91,7 +91,9 @@ struct memory_device *memory_device_clone(struct memory_device *original)
 void memory_device_resize(struct memory_device *memory, uint64_t size)
 {
     enter(&memory->base, 0, 0, 1);
-    memory->bytes = mremap(memory->bytes, memory->base.size + 1, size + 1, MREMAP_MAYMOVE);
+    REQUIRE(size < SIZE_MAX);
+    memory->bytes =
+        mremap(memory->bytes, (size_t)(memory->base.size + 1), (size_t)(size + 1), MREMAP_MAYMOVE);
     REQUIRE(memory->bytes != MAP_FAILED);
     memory->base.size = size;
     leave(memory);
@@ -99,7 +101,7 @@ void memory_device_resize(struct memory_device *memory, uint64_t size)
 
 void memory_device_destroy(struct memory_device *memory)
 {
-    munmap(memory->bytes, memory->base.size + 1);
+    munmap(memory->bytes, (size_t)(memory->base.size + 1));
     pthread_mutex_destroy(&memory->lock);
     free(memory);
 }

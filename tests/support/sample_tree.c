@@ -26,7 +26,8 @@ static const struct special {
 
 static const uint64_t sparse_offsets[] = {BLOCK, 70 * BLOCK + 1, 5 * TIB};
 static const struct timespec before_1970 = {-1000000000, 1};
-static const struct timespec after_2106 = {5000000000, 999999999};
+static const struct timespec after_2106 = {
+    (time_t)(5000000000 < FS_MAX_SHOWN_TIME ? 5000000000 : FS_MAX_SHOWN_TIME), 999999999};
 
 static void build_file(struct test_fs *t, uint64_t dir)
 {

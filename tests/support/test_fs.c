@@ -154,7 +154,7 @@ int test_fs_try_write(struct test_fs *t, uint64_t ino, uint64_t offset, uint64_t
 {
     uint8_t bytes[PIECE_SIZE];
     for (const uint64_t end = offset + size; offset < end;) {
-        const struct slice piece = {bytes, min_u64(end - offset, sizeof bytes)};
+        const struct slice piece = {bytes, min_size(end - offset, sizeof bytes)};
         fill_pattern(bytes, offset, piece.size, version);
         size_t done = 0;
         const int result = fs_write(t->fs, NULL, ino, offset, piece, &done);
@@ -178,7 +178,7 @@ void test_fs_expect(struct test_fs *t, uint64_t ino, uint64_t offset, uint64_t s
     uint8_t expected[PIECE_SIZE];
     uint8_t actual[PIECE_SIZE];
     for (const uint64_t end = offset + size; offset < end;) {
-        const size_t wanted = min_u64(end - offset, sizeof actual);
+        const size_t wanted = min_size(end - offset, sizeof actual);
         size_t done = 0;
         fill_pattern(expected, offset, wanted, version);
         REQUIRE_OK(fs_read(t->fs, ino, offset, actual, wanted, &done));

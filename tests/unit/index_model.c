@@ -63,7 +63,7 @@ int index_model_step(struct index_model *model)
 {
     if (model->count == 0 || rng_percent(&model->rng, 50))
         return index_model_insert(model, rng_next(&model->rng));
-    const size_t entry = rng_below(&model->rng, model->count);
+    const size_t entry = (size_t)rng_below(&model->rng, model->count);
     if (rng_percent(&model->rng, 1))
         return index_model_insert(model, model->entries[entry].digest);
     return rng_percent(&model->rng, 60) ? index_model_replace(model, entry)

@@ -123,7 +123,7 @@ START_TEST(sizes_are_accepted_up_to_their_limits)
 {
     struct image image;
     struct emberkv *store = new_store(&image);
-    const size_t limit = stat_of(store, EMBERKV_STAT_MAX_VALUE_SIZE);
+    const size_t limit = (size_t)stat_of(store, EMBERKV_STAT_MAX_VALUE_SIZE);
     ck_assert_uint_ge(limit, 4096);
     uint8_t *bytes = malloc(2 * limit + 1);
     rng_fill(&(struct rng){1}, bytes, limit + 1);

@@ -96,23 +96,24 @@ START_TEST(a_setgid_directory_passes_on_its_group)
 
 START_TEST(times_are_clamped_to_their_range)
 {
+    const time_t latest = (time_t)(UINT64_MAX >> (65 - 8 * sizeof(time_t)));
     test_fs_create(&t, NULL);
     change(&test_root, ROOT,
            (struct fs_change){.set = FS_SET_ATIME | FS_SET_MTIME | FS_SET_CTIME,
-                              .atime = {INT64_MIN, 5},
-                              .mtime = {INT64_MAX, 5},
+                              .atime = {-latest - 1, 5},
+                              .mtime = {latest, 5},
                               .ctime = {-1, 999999999}});
     test_fs_reopen(&t);
     const struct stat found = test_fs_stat(&t, ROOT);
     ck_assert_int_eq(found.st_atim.tv_sec, FS_MIN_TIME);
-    ck_assert_int_eq(found.st_mtim.tv_sec, FS_MAX_TIME);
+    ck_assert_int_eq(found.st_mtim.tv_sec, FS_MAX_SHOWN_TIME);
     ck_assert(found.st_ctim.tv_sec == -1 && found.st_ctim.tv_nsec == 999999999);
     const struct fs_change bad = {.set = FS_SET_MTIME, .mtime = {0, 1000000000}};
     ck_assert_int_eq(fs_setattr(t.fs, &test_root, ROOT, &bad, NULL), -EINVAL);
 
     test_fs_file(&t, ROOT, "file");
     const struct stat after = test_fs_stat(&t, ROOT);
-    ck_assert(after.st_mtime < FS_MAX_TIME && after.st_mtime == after.st_ctime);
+    ck_assert(after.st_mtime < FS_MAX_SHOWN_TIME && after.st_mtime == after.st_ctime);
     test_fs_finish(&t);
 }
 

@@ -40,19 +40,19 @@ static void change_model(struct model *model, uint64_t from, uint64_t end)
     const uint64_t choice = rng_below(&model->rng, 10);
     size_t done = 0;
     if (choice < 6) {
-        rng_fill(&model->rng, model->bytes + from, end - from);
-        const struct slice data = {model->bytes + from, end - from};
+        rng_fill(&model->rng, model->bytes + from, (size_t)(end - from));
+        const struct slice data = {model->bytes + from, (size_t)(end - from)};
         REQUIRE_OK(fs_write(t.fs, NULL, model->ino, model->base + from, data, &done));
         REQUIRE(done == data.size);
         model->size = max_u64(model->size, end);
     } else if (choice < 9) {
         const int mode = choice < 8 ? PUNCH : FALLOC_FL_ZERO_RANGE;
         REQUIRE_OK(fs_fallocate(t.fs, NULL, model->ino, mode, model->base + from, end - from));
-        memset(model->bytes + from, 0, end - from);
+        memset(model->bytes + from, 0, (size_t)(end - from));
         model->size = mode == PUNCH ? model->size : max_u64(model->size, end);
     } else {
         test_fs_truncate(&t, model->ino, model->base + end);
-        memset(model->bytes + end, 0, MODEL_SIZE - end);
+        memset(model->bytes + end, 0, (size_t)(MODEL_SIZE - end));
         model->size = end;
     }
 }
@@ -60,7 +60,8 @@ static void change_model(struct model *model, uint64_t from, uint64_t end)
 static void compare_range(struct model *model, uint64_t from, uint64_t end)
 {
     size_t done = 0;
-    REQUIRE_OK(fs_read(t.fs, model->ino, model->base + from, model->scratch, end - from, &done));
+    REQUIRE_OK(
+        fs_read(t.fs, model->ino, model->base + from, model->scratch, (size_t)(end - from), &done));
     REQUIRE(done == min_u64(end, model->size) - min_u64(from, model->size));
     REQUIRE(memcmp(model->scratch, model->bytes + from, done) == 0);
 }

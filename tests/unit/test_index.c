@@ -20,7 +20,7 @@ START_TEST(random_changes_match_the_model)
             index_model_verify(&model, model.index);
     }
     while (model.count > 0)
-        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+        REQUIRE_OK(index_model_remove(&model, (size_t)rng_below(&model.rng, model.count)));
     index_model_verify(&model, model.index);
     ck_assert_uint_eq(stats_of(model.index).sub_filters, 1);
     index_model_destroy(&model);
@@ -150,7 +150,7 @@ START_TEST(removing_gives_memory_back)
     const uint64_t empty = stats_of(model.index).bytes;
     index_model_fill(&model, 300000);
     while (model.count > 0) {
-        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+        REQUIRE_OK(index_model_remove(&model, (size_t)rng_below(&model.rng, model.count)));
         REQUIRE(stats_of(model.index).bytes <= empty + 9 * KIB + 48 * model.count);
         REQUIRE(!index_needs_rebuild(model.index));
         if (is_power_of_two(model.count))
@@ -182,7 +182,7 @@ START_TEST(a_rebuild_shortens_the_chain_and_shrinks_what_cannot_merge)
     ck_assert_uint_le(stats_of(model.index).sub_filters, 2);
 
     while (model.count > 2000)
-        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+        REQUIRE_OK(index_model_remove(&model, (size_t)rng_below(&model.rng, model.count)));
     rebuild(&model, 0);
     ck_assert_uint_le(stats_of(model.index).bytes, 32 * model.count);
     index_model_destroy(&model);
@@ -268,7 +268,7 @@ START_TEST(a_new_sub_filter_gets_its_parts_gradually)
         const uint64_t before = stats_of(model.index).bytes;
         index_model_fill(&model, model.count + 100);
         for (int i = 0; i < 100; i++)
-            REQUIRE_OK(index_model_replace(&model, rng_below(&model.rng, model.count)));
+            REQUIRE_OK(index_model_replace(&model, (size_t)rng_below(&model.rng, model.count)));
         REQUIRE(stats_of(model.index).bytes - before < 10 * (64 * KIB));
     }
     ck_assert_uint_eq(stats_of(model.index).sub_filters, 2);

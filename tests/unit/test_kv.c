@@ -95,7 +95,7 @@ START_TEST(batches_hold_up_to_their_limits)
     const struct kv_limits limits = *kv_get_limits(store.kv);
     const size_t value_size = _i == 0 ? 0 : TEST_BLOCK_SIZE;
     const size_t count =
-        min_u64(limits.batch_ops, limits.batch_bytes / (TEST_KEY_SIZE + value_size));
+        min_size(limits.batch_ops, limits.batch_bytes / (TEST_KEY_SIZE + value_size));
     struct kv_op *ops = calloc(count + 1, sizeof *ops);
     struct test_key *keys = calloc(count + 1, sizeof *keys);
     REQUIRE(ops && keys);

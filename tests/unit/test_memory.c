@@ -24,9 +24,16 @@ START_TEST(buffers_of_any_size_are_aligned_and_whole)
         uint8_t *bytes = memory_allocate(sizes[n]);
         REQUIRE(bytes);
         ck_assert_uint_eq((uintptr_t)bytes % (sizes[n] < MIB ? MEMORY_PAGE : MEMORY_HUGE_PAGE), 0);
-        memset(bytes, 1, align_up(sizes[n], MEMORY_PAGE));
+        memset(bytes, 1, (size_t)align_up(sizes[n], MEMORY_PAGE));
         free(bytes);
     }
+}
+END_TEST
+
+START_TEST(a_size_that_would_wrap_is_refused)
+{
+    ck_assert_ptr_null(memory_allocate(SIZE_MAX));
+    ck_assert_ptr_null(memory_allocate_pooled(SIZE_MAX, 100));
 }
 END_TEST
 
@@ -48,5 +55,6 @@ END_TEST
 Suite *test_suite(void)
 {
     return SUITE_OF("memory", buffers_of_any_size_are_aligned_and_whole,
+                    a_size_that_would_wrap_is_refused,
                     discarded_pages_stay_away_and_their_neighbours_stay);
 }

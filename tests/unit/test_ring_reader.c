@@ -48,7 +48,7 @@ static void *read_at_random(void *argument)
     struct rng rng = {++image->seeds};
     uint8_t buffer[IMAGE_SIZE / 2];
     for (int n = 0; n < 2000; n++) {
-        const size_t size = rng_between(&rng, 1, n % 10 == 0 ? sizeof buffer : 5000);
+        const size_t size = (size_t)rng_between(&rng, 1, n % 10 == 0 ? sizeof buffer : 5000);
         const uint64_t offset = rng_between(&rng, 0, IMAGE_SIZE - size);
         REQUIRE_OK(device->ops->read(device, offset, buffer, size));
         REQUIRE(memcmp(buffer, image->bytes + offset, size) == 0);

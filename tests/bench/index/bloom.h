@@ -19,7 +19,7 @@ static inline void bloom_reset(struct bloom *bloom, uint64_t keys, double bits_a
     free(bloom->words);
     bloom->bits = (uint64_t)ceil((double)keys * bits_a_key);
     bloom->probes = (unsigned)lround(bits_a_key * M_LN2);
-    bloom->words = allocate(bloom->bits / 64 + 1, sizeof *bloom->words);
+    bloom->words = allocate((size_t)(bloom->bits / 64 + 1), sizeof *bloom->words);
 }
 
 /* The @nth of the digests that can be derived from @digest; the 0th is @digest. */

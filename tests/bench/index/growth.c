@@ -107,7 +107,7 @@ static void measure_lookups(struct grower *grower, uint64_t lookups, struct outc
 static double slowest_group_us(struct grower *grower)
 {
     const uint64_t groups = keys_after(grower, DOUBLINGS) / GROUP_INSERTS;
-    uint64_t *first_ns = allocate(groups, sizeof *first_ns);
+    uint64_t *first_ns = allocate((size_t)groups, sizeof *first_ns);
     uint64_t slowest = 0;
     for (int run = 0; run < 2; run++) {
         uint64_t before = cpu_ns();

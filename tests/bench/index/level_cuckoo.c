@@ -166,7 +166,7 @@ struct level_filter *level_cuckoo_create(uint64_t keys, unsigned slot_bits, bool
     self->slot_bits = slot_bits;
     self->bucket_count = (uint32_t)divide_up(keys * 100, (uint64_t)LOAD_PERCENT * SLOTS);
     self->base.bytes = (uint64_t)self->bucket_count * SLOTS * slot_bits / 8;
-    self->buckets = allocate(self->base.bytes + sizeof(uint64_t), 1);
+    self->buckets = allocate((size_t)(self->base.bytes + sizeof(uint64_t)), 1);
 
     /* From the largest level down, the short codes are 1, 01, 001, 0001 and 0000. */
     for (unsigned level = 0; level < LEVELS; level++) {
