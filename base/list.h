@@ -23,6 +23,12 @@
     ((list).count > 1 ? qsort((list).items, (list).count, sizeof *(list).items, (compare))         \
                       : (void)0)
 
+/* The item of a sorted list that equals *@wanted, or NULL. */
+#define LIST_FIND(list, wanted, compare)                                                           \
+    ((list).count > 0                                                                              \
+         ? bsearch((wanted), (list).items, (list).count, sizeof *(list).items, (compare))          \
+         : NULL)
+
 /* For the functions that LIST_SORT() takes. */
 static inline int compare_u64(uint64_t a, uint64_t b)
 {

@@ -6,3 +6,4 @@ libfs_la_SOURCES += fs/dir.c fs/dir.h fs/names.c fs/blocks.c fs/blocks.h fs/read
 libfs_la_SOURCES += fs/xattr.c fs/xattr.h fs/acl.c fs/acl.h
 libfs_la_SOURCES += fs/check.c fs/checker.c fs/checker.h fs/survey.c fs/survey.h
 libfs_la_SOURCES += fs/check_scan.c fs/check_files.c fs/check_tree.c fs/check_sets.c
+libfs_la_SOURCES += fs/salvage.c fs/salvage.h fs/remains.c fs/remains.h

@@ -1,5 +1,6 @@
 /* A record verifies only against its segment's generation. So a first pass finds the run and commit
- * records, which state their own, and a second pass then finds the pairs. */
+ * records, which state their own, and a second pass then finds the pairs. A third shows those
+ * that were chosen to the layer above. */
 #include "kv/evidence.h"
 
 #include <errno.h>
@@ -12,15 +13,25 @@
 /* Leaves the rebuilt journal room to count on. */
 #define MAX_SEQUENCE ((uint64_t)INT64_MAX / 2)
 
+enum {
+    MAX_GATHERINGS = 3
+};
+
+enum pass_kind {
+    PASS_MARKERS,
+    PASS_PAIRS,
+    PASS_JUDGE,
+    PASS_COUNT,
+};
+
 /* A pass over the device, a segment at a time. */
 struct pass {
     struct evidence *evidence;
     struct kv *old;
-    struct kv_salvage_progress *progress;
-    uint64_t steps;
+    struct inquiry *inquiry;
     uint64_t records;
     uint64_t unreadable_bytes;
-    uint8_t *bytes;
+    const uint8_t *bytes;
     uint32_t segment;
 };
 
@@ -29,21 +40,33 @@ static uint64_t address_of(const struct pass *pass, uint32_t offset)
     return segment_start(&pass->old->log.segments, pass->segment) + offset;
 }
 
-static int run_pass(struct pass *pass, int (*examine)(struct pass *pass))
+/* Progress stands still while passes are repeated. */
+static void show_progress(const struct pass *pass, enum pass_kind kind)
 {
-    const struct geometry *geometry = &pass->old->geometry;
-    const uint32_t count = pass->old->log.segments.count;
+    struct inquiry *inquiry = pass->inquiry;
+    const uint64_t count = pass->old->log.segments.count;
+    inquiry->steps_shown = max_u64(inquiry->steps_shown, kind * count + pass->segment + 1);
+    if (inquiry->progress)
+        inquiry->progress->advance(inquiry->progress, inquiry->steps_shown, PASS_COUNT * count);
+}
+
+static void read_segment(struct pass *pass)
+{
+    pass->unreadable_bytes += steady_reader_read(&pass->inquiry->reader, pass->segment);
+    pass->bytes = pass->inquiry->reader.bytes;
+}
+
+static int run_pass(struct pass *pass, enum pass_kind kind, int (*examine)(struct pass *pass))
+{
+    const struct segments *segments = &pass->old->log.segments;
     int result = 0;
     pass->unreadable_bytes = 0;
-    for (pass->segment = geometry->first_segment; pass->segment < count && result == 0;
-         pass->segment++) {
-        pass->unreadable_bytes += io_read_around(&pass->old->io, address_of(pass, 0), pass->bytes,
-                                                 geometry->segment_size);
-        if (pass->segment != pass->old->superblock.backup_segment)
+    for (pass->segment = 0; pass->segment < segments->count && result == 0; pass->segment++) {
+        if (segments->table[pass->segment].state != SEGMENT_SUPERBLOCK) {
+            read_segment(pass);
             result = examine(pass);
-        if (pass->progress)
-            pass->progress->advance(pass->progress, ++pass->steps,
-                                    2 * (uint64_t)(count - geometry->first_segment));
+        }
+        show_progress(pass, kind);
     }
     return result;
 }
@@ -71,11 +94,15 @@ static bool parse_marker(const struct record *record, uint64_t *generation, uint
 }
 
 /* What a segment held before its latest use was dead by then (invariant 4). */
-static void note_use(struct evidence *evidence, struct segment_use use)
+static void note_use(struct evidence *evidence, struct segment_use use, uint8_t head)
 {
     struct found_segment *segment = &evidence->segments[use.segment];
-    if (session_issued(&evidence->old->superblock, use.generation))
-        segment->generation = max_u64(segment->generation, use.generation);
+    if (!session_issued(&evidence->old->superblock, use.generation) ||
+        use.generation < segment->generation)
+        return;
+    if (use.generation > segment->generation || head < JOURNAL_HEAD)
+        segment->head = (uint8_t)min_u64(head, JOURNAL_HEAD);
+    segment->generation = use.generation;
 }
 
 static int add_list(struct pass *pass, const struct commit_record *commit, uint64_t sequence,
@@ -117,6 +144,7 @@ static int add_commit(struct pass *pass, struct slice value)
         is_discarded(pass->evidence, &commit))
         return 0;
     io_restore_counters(&pass->old->io, &commit.counters);
+    pass->evidence->clock = max_u64(pass->evidence->clock, commit.clock);
     const int result = add_list(pass, &commit, commit.sequence, commit.changes);
     /* An empty twin says nothing: the first commit after a checkpoint may have none to repeat. */
     if (result < 0 || commit.previous_changes.size == 0)
@@ -138,7 +166,7 @@ static int find_markers(struct pass *pass)
             !session_issued(&pass->old->superblock, use.generation) ||
             !is_intact(pass, offset, &record, use.generation))
             continue;
-        note_use(pass->evidence, use);
+        note_use(pass->evidence, use, JOURNAL_HEAD);
         if (record.type == RECORD_COMMIT)
             result = add_commit(pass, record.value);
     }
@@ -195,7 +223,7 @@ static void note_runs(struct evidence *evidence, const struct found_list *list)
     struct reader from = {list->bytes, list->size, false};
     for (struct journal_entry entry; journal_take_entry(&from, &entry);)
         if (entry.kind == JOURNAL_RUN && replay_run_is_in_bounds(evidence->old, &entry.run))
-            note_use(evidence, entry.run.use);
+            note_use(evidence, entry.run.use, entry.run.head);
 }
 
 /* The place of the next record, of @size bytes, in what is left of a run. */
@@ -305,7 +333,7 @@ static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap
                         evidence->changes.items[at].digest == record->digest &&
                         evidence->changes.items[at].new_place == record->place;
     if (listed)
-        record->sequence = evidence->changes.items[at].sequence;
+        record->latest = record->sequence = evidence->changes.items[at].sequence;
 
     uint64_t least = 0;
     if (evidence->has_table) {
@@ -333,11 +361,22 @@ static bool find_record(const struct pass *pass, uint32_t offset, struct record 
            is_intact(pass, offset, record, pass->evidence->segments[pass->segment].generation);
 }
 
+/* The records from *@first on lie before a marker of commit @sequence, so none is later. */
+static void date_records(struct evidence *evidence, size_t *first, uint64_t sequence)
+{
+    for (; *first < evidence->records.count; ++*first) {
+        struct found_record *record = &evidence->records.items[*first];
+        record->latest = max_u64(min_u64(record->latest, sequence), record->sequence);
+    }
+}
+
 static int find_pairs(struct pass *pass)
 {
+    struct found_segment *segment = &pass->evidence->segments[pass->segment];
+    size_t undated = pass->evidence->records.count;
     uint64_t sequence = 0;
     bool after_gap = true;
-    if (pass->evidence->segments[pass->segment].generation == 0)
+    if (segment->generation == 0)
         return 0;
 
     for (uint32_t offset = 0, size; offset < pass->old->geometry.segment_size; offset += size) {
@@ -345,14 +384,21 @@ static int find_pairs(struct pass *pass)
         uint64_t generation;
         const bool found = find_record(pass, offset, &record);
         size = found ? record_size(&record) : RECORD_ALIGNMENT;
+        if (found)
+            segment->fill = offset + size;
         if (!found || !record_is_pair(&record)) {
             after_gap = !found || !parse_marker(&record, &generation, &sequence);
+            if (!after_gap) {
+                segment->sequence = sequence;
+                date_records(pass->evidence, &undated, sequence);
+            }
             continue;
         }
         struct found_record pair = {
             .digest = hash_key(record.key, pass->old->key_seed),
             .key_checksum = hash_checksum(record.key, 0),
             .sequence = sequence,
+            .latest = after_gap ? UINT64_MAX : sequence,
             .place = place_of(address_of(pass, offset), size),
         };
         pass->records++;
@@ -368,45 +414,125 @@ static int load_checkpoint(struct evidence *evidence)
     const int result = checkpoint_load(evidence->old);
     evidence->has_index = result == 0 && evidence->old->log.position.sequence <= MAX_SEQUENCE;
     evidence->has_table = segments->journal_count == 2; /* marking those is the table's last step */
+    evidence->clock = evidence->old->log.clock;
 
     for (uint32_t n = 0; n < segments->count; n++) {
-        evidence->segments[n].generation = segments->table[n].generation;
-        evidence->segments[n].is_needed = segments->table[n].state == SEGMENT_CHECKPOINT;
+        const struct segment *listed = &segments->table[n];
+        evidence->segments[n] = (struct found_segment){
+            .generation = listed->generation,
+            .head = listed->head,
+            .worth = listed->state == SEGMENT_CHECKPOINT ? WORTH_KEEPING : WORTH_NOTHING,
+        };
     }
     for (unsigned copy = 0; copy < 2 && evidence->has_table; copy++) {
         const uint32_t first = evidence->old->superblock.checkpoint.first_segment[copy];
-        evidence->segments[first].is_needed = true;
+        evidence->segments[first].worth = WORTH_KEEPING;
     }
     return result == -ENOMEM ? result : 0;
 }
 
-int evidence_gather(struct evidence *evidence, struct device *device,
-                    const struct superblock *superblock, struct kv_salvage_progress *progress,
-                    struct kv_salvage_summary *summary)
+static int gather_once(struct evidence *evidence, struct inquiry *inquiry,
+                       const struct superblock *superblock, struct kv_salvage_summary *summary)
 {
     const struct kv_options options = {.read_only = true, .cache_size = 1};
     *evidence = (struct evidence){
         .segments = calloc(superblock_segment_count(superblock), sizeof *evidence->segments),
     };
-    if (!evidence->segments || store_create(device, superblock, &options, &evidence->old) < 0)
+    if (!evidence->segments ||
+        store_create(inquiry->reader.device, superblock, &options, &evidence->old) < 0)
         return -ENOMEM;
 
-    struct pass pass = {
-        .evidence = evidence,
-        .old = evidence->old,
-        .progress = progress,
-        .bytes = io_alloc(superblock->identity.segment_size),
-    };
-    int result = pass.bytes ? load_checkpoint(evidence) : -ENOMEM;
+    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
+    int result = load_checkpoint(evidence);
     if (result == 0)
-        result = run_pass(&pass, find_markers);
+        result = run_pass(&pass, PASS_MARKERS, find_markers);
     if (result == 0)
         result = read_lists(evidence);
     if (result == 0)
-        result = run_pass(&pass, find_pairs);
+        result = run_pass(&pass, PASS_PAIRS, find_pairs);
     summary->records = pass.records;
     summary->unreadable_bytes = pass.unreadable_bytes;
-    free(pass.bytes);
+    return result;
+}
+
+/* The reader remembers what each segment really holds, so the next attempt is not misled again. */
+int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
+                    const struct superblock *superblock, struct kv_salvage_summary *summary)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        inquiry->reader.was_misled = false;
+        const int result = gather_once(evidence, inquiry, superblock, summary);
+        if (result < 0 || !inquiry->reader.was_misled || attempt == MAX_GATHERINGS)
+            return result;
+        evidence_free(evidence);
+    }
+}
+
+/* Returns 1 if @judge has seen @found, and 0 if it no longer reads. */
+static int show_record(struct pass *pass, const struct found_record *found,
+                       struct kv_salvage_judge *judge, uint8_t *value)
+{
+    const uint32_t segment = segment_number(&pass->old->log.segments, found->place);
+    if (segment != pass->segment) {
+        pass->segment = segment;
+        read_segment(pass);
+        show_progress(pass, PASS_JUDGE);
+    }
+    struct record record;
+    if (!find_record(pass, (uint32_t)(place_address(found->place) - address_of(pass, 0)), &record))
+        return 0;
+
+    struct kv_candidate candidate = {record.key, {value, 0}, found->sequence, found->latest};
+    int result = 0;
+    if (record.type == RECORD_METADATA)
+        result = record_get_value(&record, value, KV_MAX_VALUE_SIZE, &candidate.value.size);
+    if (result == -EBADMSG || candidate.value.size > KV_MAX_VALUE_SIZE)
+        return 0;
+    if (result == 0)
+        result = judge->examine(judge, &candidate);
+    return result < 0 ? result : 1;
+}
+
+static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *was_shown,
+                      uint8_t *value)
+{
+    struct evidence *evidence = pass->evidence;
+    struct found_record *records = evidence->records.items;
+    for (size_t n = 0; n < evidence->records.count; n++) {
+        const int result = show_record(pass, &records[n], judge, value);
+        if (result < 0)
+            return result;
+        was_shown[n] = result > 0;
+    }
+    const int result = judge->conclude(judge);
+    if (result < 0)
+        return result;
+
+    size_t kept = 0;
+    for (size_t n = 0, shown = 0; n < evidence->records.count; n++) {
+        const bool is_deleted = was_shown[n] && judge->is_deleted(judge, shown++);
+        if (!is_deleted || !evidence_is_uncertain(evidence, &records[n]))
+            records[kept++] = records[n];
+    }
+    evidence->records.count = kept;
+    return 0;
+}
+
+int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
+                    struct kv_salvage_judge *judge)
+{
+    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
+    int result = 0;
+    if (judge) {
+        bool *was_shown = calloc(evidence->records.count + 1, sizeof *was_shown);
+        uint8_t *value = malloc(KV_MAX_VALUE_SIZE);
+        result = was_shown && value ? hear_judge(&pass, judge, was_shown, value) : -ENOMEM;
+        free(was_shown);
+        free(value);
+    }
+    pass.segment = pass.old->log.segments.count - 1;
+    if (result == 0)
+        show_progress(&pass, PASS_JUDGE);
     return result;
 }
 

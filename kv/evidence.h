@@ -5,6 +5,7 @@
 
 #include "base/list.h"
 #include "kv/salvage.h"
+#include "kv/steady_reader.h"
 #include "kv/store.h"
 
 /* One commit's list of changes, from its own record or from its twin in the next. */
@@ -31,13 +32,31 @@ struct found_change {
 struct found_record {
     uint64_t digest;
     uint64_t key_checksum; /* tells keys with one digest apart */
-    uint64_t sequence;
+    uint64_t sequence;     /* of its commit, or the least that it can be */
+    uint64_t latest;       /* the most that it can be */
     uint64_t place;
+};
+
+/* What a segment is to a second salvage, if this one is cut short. */
+enum segment_worth {
+    WORTH_NOTHING,
+    WORTH_DELETES, /* without it, more deleted keys come back */
+    WORTH_KEEPING,
 };
 
 struct found_segment {
     uint64_t generation; /* its latest; 0 if nothing names it */
-    bool is_needed;      /* by a second salvage, if this one is cut short */
+    uint64_t sequence;   /* the last commit known to have written to it */
+    uint32_t fill;       /* the end of its last intact record */
+    uint8_t head;        /* JOURNAL_HEAD if nothing names it */
+    enum segment_worth worth;
+};
+
+/* What lasts through all passes over the device. */
+struct inquiry {
+    struct steady_reader reader;
+    struct kv_salvage_progress *progress; /* may be NULL */
+    uint64_t steps_shown;
 };
 
 struct evidence {
@@ -53,13 +72,25 @@ struct evidence {
     uint64_t vouched;       /* commits up to this one were durable */
     uint64_t last_sequence; /* of the store's last commit */
     uint64_t last_missing;  /* the last commit that the index lacks and whose list is lost, or 0 */
+    uint64_t clock;         /* the latest that anything states */
 };
 
-/* Reads the whole store twice, and writes nothing. Returns 0 or -ENOMEM; free it either way. */
-int evidence_gather(struct evidence *evidence, struct device *device,
-                    const struct superblock *superblock, struct kv_salvage_progress *progress,
-                    struct kv_salvage_summary *summary);
+/* Reads the whole store twice, and starts again if a read turns out to have been wrong. Writes
+ * nothing. Returns 0 or -ENOMEM; free it either way. */
+int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
+                    const struct superblock *superblock, struct kv_salvage_summary *summary);
+/* Shows the records, which are in order of place, to @judge, and removes those of deleted keys.
+ * With no @judge it only completes the progress. */
+int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
+                    struct kv_salvage_judge *judge);
 void evidence_free(struct evidence *evidence);
+
+/* Whether a lost commit may have deleted or replaced @record. */
+static inline bool evidence_is_uncertain(const struct evidence *evidence,
+                                         const struct found_record *record)
+{
+    return evidence->last_missing > 0 && record->sequence <= evidence->last_missing;
+}
 
 /* The position at which the changes to @digest start, if it has any. */
 size_t evidence_first_change(const struct evidence *evidence, uint64_t digest);

@@ -36,6 +36,7 @@ libstore_la_SOURCES += \
 	kv/segments.c kv/segments.h \
 	kv/session.c kv/session.h \
 	kv/stats.c kv/stats.h \
+	kv/steady_reader.c kv/steady_reader.h \
 	kv/store.c kv/store.h \
 	kv/superblock.c kv/superblock.h \
 	kv/survey.c kv/survey.h \

@@ -47,6 +47,7 @@ static void choose_records(struct evidence *evidence, struct kv_salvage_summary 
     struct found_record *records = evidence->records.items;
     const size_t count = evidence->records.count;
     uint64_t previous_digest = 0;
+    size_t kept = 0;
 
     LIST_SORT(evidence->records, compare_records);
     for (size_t first = 0, end = 0; first < count; first = end) {
@@ -59,16 +60,41 @@ static void choose_records(struct evidence *evidence, struct kv_salvage_summary 
         previous_digest = newest.digest;
 
         const struct found_change *killer = find_killer(evidence, &newest, shares_digest);
-        if (killer) {
-            evidence->segments[killer->segment].is_needed = true;
-            summary->deleted_keys += killer->removes;
-        } else {
-            summary->uncertain_keys +=
-                evidence->last_missing > 0 && newest.sequence <= evidence->last_missing;
-            records[summary->keys++] = newest;
+        if (!killer) {
+            records[kept++] = newest;
+            continue;
         }
+        enum segment_worth *worth = &evidence->segments[killer->segment].worth;
+        *worth = killer->removes && *worth != WORTH_KEEPING ? WORTH_DELETES : WORTH_KEEPING;
+        summary->deleted_keys += killer->removes;
     }
-    evidence->records.count = (size_t)summary->keys;
+    evidence->records.count = kept;
+}
+
+static int compare_places(const void *a, const void *b)
+{
+    return compare_u64(((const struct found_record *)a)->place,
+                       ((const struct found_record *)b)->place);
+}
+
+static uint64_t count_uncertain(const struct evidence *evidence)
+{
+    uint64_t count = 0;
+    for (size_t n = 0; n < evidence->records.count; n++)
+        count += evidence_is_uncertain(evidence, &evidence->records.items[n]);
+    return count;
+}
+
+static int judge_records(struct evidence *evidence, struct inquiry *inquiry,
+                         struct kv_salvage_judge *judge, struct kv_salvage_summary *summary)
+{
+    const size_t before = evidence->records.count;
+    LIST_SORT(evidence->records, compare_places);
+    const int result = evidence_submit(evidence, inquiry, count_uncertain(evidence) ? judge : NULL);
+    summary->keys = evidence->records.count;
+    summary->deleted_keys += before - summary->keys;
+    summary->uncertain_keys = count_uncertain(evidence);
+    return result;
 }
 
 /* The journal since the checkpoint is needed whole, since a gap in it would raise doubts. */
@@ -76,7 +102,24 @@ static void keep_journal(struct evidence *evidence)
 {
     for (size_t n = 0; evidence->has_table && n < evidence->lists.count; n++)
         if (evidence->lists.items[n].sequence > evidence->old->log.position.sequence)
-            evidence->segments[evidence->lists.items[n].segment].is_needed = true;
+            evidence->segments[evidence->lists.items[n].segment].worth = WORTH_KEEPING;
+}
+
+/* The clock at a segment's last write, which the cleaner goes by. Where the checkpoint does not
+ * have it, the commits since are taken to be of one size. */
+static uint64_t written_at(const struct evidence *evidence, uint32_t number)
+{
+    const struct log *then = &evidence->old->log;
+    const struct segment *listed = &then->segments.table[number];
+    const struct found_segment *found = &evidence->segments[number];
+    if (found->sequence <= then->position.sequence)
+        return found->generation == listed->generation ? listed->written_at : 0;
+    if (found->sequence >= evidence->last_sequence)
+        return evidence->clock;
+    const double share = (double)(found->sequence - then->position.sequence) /
+                         (double)(evidence->last_sequence - then->position.sequence + 1);
+    const double since = share * (double)min_u64(evidence->clock - then->clock, INT64_MAX);
+    return min_u64(then->clock + (uint64_t)since, evidence->clock);
 }
 
 static int add_record(struct kv *kv, const struct evidence *evidence,
@@ -85,31 +128,33 @@ static int add_record(struct kv *kv, const struct evidence *evidence,
     struct segments *segments = &kv->log.segments;
     const uint32_t number = segment_number(segments, record->place);
     struct segment *segment = &segments->table[number];
-    if (segment->state == SEGMENT_FREE)
-        segments_begin_use(segments, number, SEGMENT_FULL, JOURNAL_HEAD,
-                           evidence->segments[number].generation);
-    segment->fill = kv->geometry.segment_size;
+    if (segment->state == SEGMENT_FREE) {
+        const struct found_segment *found = &evidence->segments[number];
+        segments_begin_use(segments, number, SEGMENT_FULL, found->head, found->generation);
+        segment->fill = found->fill;
+        segment->written_at = written_at(evidence, number);
+    }
     segments_add_record(segments, record->place);
     return index_insert(kv->index, record->digest, record->place);
 }
 
 /* Segments that a second salvage would need pose as the previous checkpoint's: they are neither
  * written nor listed, and are freed once both superblocks point to the new one. */
-static int fill_store(struct kv *kv, const struct evidence *evidence)
+static int fill_store(struct kv *kv, const struct evidence *evidence, enum segment_worth spared)
 {
     struct segments *segments = &kv->log.segments;
     int result = store_build_begin(kv, 0);
     for (size_t n = 0; n < evidence->records.count && result == 0; n++)
         result = add_record(kv, evidence, &evidence->records.items[n]);
     for (uint32_t n = 0; n < evidence->old->log.segments.count; n++)
-        if (evidence->segments[n].is_needed && segments->table[n].state == SEGMENT_FREE)
+        if (evidence->segments[n].worth >= spared && segments->table[n].state == SEGMENT_FREE)
             segments_set_state(segments, n, SEGMENT_CHECKPOINT);
 
     struct kv_counters counters;
     io_get_counters(&evidence->old->io, &counters);
     io_restore_counters(&kv->io, &counters);
     kv->log.position.sequence = evidence->last_sequence;
-    kv->log.clock = evidence->old->log.clock;
+    kv->log.clock = evidence->clock;
     kv->superblock.identity.damage_seen = true; /* until the layer above has checked itself */
     return result;
 }
@@ -132,13 +177,13 @@ static bool has_room(const struct kv *kv, uint64_t keys)
 
 /* Returns 1, having written nothing, if a store as large as @superblock says lacks room. */
 static int rebuild(struct device *device, const struct superblock *superblock,
-                   const struct evidence *evidence, struct error *error)
+                   const struct evidence *evidence, enum segment_worth spared, struct error *error)
 {
     const uint64_t size = superblock->identity.size;
     struct kv *kv = NULL;
     int result = store_create(device, superblock, &(struct kv_options){.cache_size = 1}, &kv);
     if (result == 0)
-        result = fill_store(kv, evidence);
+        result = fill_store(kv, evidence, spared);
     const bool fits = result == 0 && has_room(kv, evidence->records.count);
     if (fits && size <= device->size)
         result = store_build_finish(kv);
@@ -160,8 +205,11 @@ static int rebuild_with_room(struct device *device, struct superblock superblock
 {
     struct kv_identity *identity = &superblock.identity;
     const uint64_t step = align_up(identity->size / GROWTH_DIVISOR, identity->segment_size);
-    int result;
-    while ((result = rebuild(device, &superblock, evidence, error)) > 0) {
+    /* In a full store, every empty segment may hold the commits of some deletes. */
+    int result = rebuild(device, &superblock, evidence, WORTH_DELETES, error);
+    if (result <= 0)
+        return result;
+    while ((result = rebuild(device, &superblock, evidence, WORTH_KEEPING, error)) > 0) {
         identity->size += step;
         if (identity->size > KV_MAX_STORE_SIZE ||
             superblock_segment_count(&superblock) > MAX_SEGMENT_COUNT)
@@ -173,6 +221,13 @@ static int rebuild_with_room(struct device *device, struct superblock superblock
 int kv_salvage(struct device *device, struct kv_salvage_progress *progress,
                struct kv_salvage_summary *summary, struct error *error)
 {
+    return kv_salvage_judged(device, NULL, progress, summary, error);
+}
+
+int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
+                      struct kv_salvage_progress *progress, struct kv_salvage_summary *summary,
+                      struct error *error)
+{
     struct superblock superblock;
     *summary = (struct kv_salvage_summary){0};
     int result = superblock_read(&(struct io){.device = device}, &superblock, error);
@@ -183,15 +238,21 @@ int kv_salvage(struct device *device, struct kv_salvage_progress *progress,
     if (superblock.epoch >= UINT32_MAX - 1)
         return error_set(error, -EOVERFLOW, "it has used up its sessions");
 
-    struct evidence evidence;
-    result = evidence_gather(&evidence, device, &superblock, progress, summary);
-    if (result < 0) {
-        error_describe(error, "cannot gather its records: %s", strerror(-result));
-    } else {
+    struct evidence evidence = {0};
+    struct inquiry inquiry = {.progress = progress};
+    result = steady_reader_open(&inquiry.reader, device, &superblock);
+    if (result == 0)
+        result = evidence_gather(&evidence, &inquiry, &superblock, summary);
+    if (result == 0) {
         choose_records(&evidence, summary);
         keep_journal(&evidence);
-        result = rebuild_with_room(device, superblock, &evidence, error);
+        result = judge_records(&evidence, &inquiry, judge, summary);
     }
+    steady_reader_close(&inquiry.reader);
+    if (result < 0)
+        error_describe(error, "cannot gather its records: %s", strerror(-result));
+    else
+        result = rebuild_with_room(device, superblock, &evidence, error);
     evidence_free(&evidence);
     return result;
 }

@@ -11,6 +11,26 @@ struct kv_salvage_progress {
     void (*advance)(struct kv_salvage_progress *progress, uint64_t done, uint64_t total);
 };
 
+/* A key that the store is about to keep, with its newest intact record. */
+struct kv_candidate {
+    struct slice key;
+    struct slice value; /* empty unless it was put as KV_PUT_METADATA */
+    /* The key had this value at the end of some commit from the first of these to the second. They
+     * differ only near damage. Commits are numbered in order, and hold whole batches. */
+    uint64_t earliest;
+    uint64_t latest;
+};
+
+/* The store cannot tell a deleted key from a live one once the commit that deleted it is gone. The
+ * layer above may know better. Embed it to give the functions more state. */
+struct kv_salvage_judge {
+    /* Is shown each candidate, in no order. Both return 0, or an error that ends the salvage. */
+    int (*examine)(struct kv_salvage_judge *judge, const struct kv_candidate *candidate);
+    int (*conclude)(struct kv_salvage_judge *judge);
+    /* Whether the key that was shown after @number others is certain to have been deleted. */
+    bool (*is_deleted)(const struct kv_salvage_judge *judge, size_t number);
+};
+
 struct kv_salvage_summary {
     uint64_t records;        /* intact ones, of every age */
     uint64_t keys;           /* in the rebuilt store */
@@ -31,5 +51,10 @@ struct kv_salvage_summary {
  * -ENOMEM, -ENOSPC or -EIO. */
 int kv_salvage(struct device *device, struct kv_salvage_progress *progress,
                struct kv_salvage_summary *summary, struct error *error);
+/* The same, but if deleted keys may have come back, @judge has its say before anything is written.
+ * That takes one more pass over the store. */
+int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
+                      struct kv_salvage_progress *progress, struct kv_salvage_summary *summary,
+                      struct error *error);
 
 #endif

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "fs/check.h"
 #include "fs/fuse/volume.h"
-#include "kv/salvage.h"
+#include "fs/salvage.h"
 #include "tools/commands.h"
 #include "tools/progress.h"
 
@@ -180,7 +180,7 @@ static int salvage(struct fsck *fsck)
 {
     struct salvage_bar bar = {{show_salvage}, &fsck->progress};
     struct kv_salvage_summary summary;
-    const int result = kv_salvage(file_device_base(fsck->file), &bar.base, &summary, &fsck->error);
+    const int result = fs_salvage(file_device_base(fsck->file), &bar.base, &summary, &fsck->error);
     if (result)
         return result;
     char text[256];

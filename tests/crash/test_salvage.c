@@ -3,7 +3,7 @@
 
 #include "fs/check.h"
 #include "kv/salvage.h"
-#include "kv/superblock.h"
+#include "kv/store.h"
 #include "tests/crash/sample.h"
 #include "tests/crash/trial.h"
 #include "tests/support/failing_allocator.h"
@@ -152,6 +152,74 @@ START_TEST(a_salvage_that_is_cut_short_can_be_run_again)
 }
 END_TEST
 
+/* One read comes back as zeros, and so does its range until the cache is dropped. */
+struct liar {
+    struct device base;
+    struct device *honest;
+    uint64_t reads_left; /* before that one */
+    uint64_t cached_offset;
+    bool is_cached;
+    bool has_lied;
+};
+
+static int liar_read(struct device *device, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    struct liar *liar = (struct liar *)device;
+    const int result = liar->honest->ops->read(liar->honest, offset, buffer, size);
+    if (liar->reads_left-- == 0) {
+        liar->cached_offset = offset;
+        liar->is_cached = liar->has_lied = true;
+    }
+    if (liar->is_cached && offset == liar->cached_offset)
+        memset(buffer, 0, size);
+    return result;
+}
+
+static int liar_write(struct device *device, uint64_t offset, const uint8_t *buffer, size_t size)
+{
+    struct device *honest = ((struct liar *)device)->honest;
+    return honest->ops->write(honest, offset, buffer, size);
+}
+
+static int liar_flush(struct device *device)
+{
+    struct device *honest = ((struct liar *)device)->honest;
+    return honest->ops->flush(honest);
+}
+
+static void liar_drop_cache(struct device *device, uint64_t offset, uint64_t size)
+{
+    struct liar *liar = (struct liar *)device;
+    liar->is_cached &= liar->cached_offset - offset >= size;
+}
+
+START_TEST(one_wrong_read_changes_nothing)
+{
+    static const struct device_ops ops = {
+        .read = liar_read, .write = liar_write, .flush = liar_flush, .drop_cache = liar_drop_cache};
+    const enum wound wound = (enum wound)_i;
+    struct sample *sample = sample_create(40, true);
+    struct test_store *store = &sample->store;
+    inflict(sample, wound);
+    salvage_and_open(store);
+    const struct harm expected = sample_assess(sample);
+
+    struct liar liar = {.has_lied = true};
+    for (uint64_t reads = 0; liar.has_lied; reads++) {
+        struct gauge gauge = {.progress = {watch}};
+        struct kv_salvage_summary summary;
+        inflict(sample, wound);
+        liar = (struct liar){store->device->base, &store->device->base, .reads_left = reads};
+        liar.base.ops = &ops;
+        ck_assert_int_eq(kv_salvage(&liar.base, &gauge.progress, &summary, NULL), 0);
+        test_store_open(store);
+        const struct harm harm = sample_assess(sample);
+        ck_assert_mem_eq(&harm, &expected, sizeof harm);
+    }
+    sample_destroy(sample);
+}
+END_TEST
+
 static void wipe_checkpoint(struct test_store *store)
 {
     struct superblock superblock;
@@ -192,6 +260,58 @@ START_TEST(revived_keys_that_leave_no_room_make_the_store_grow)
     test_expect_range(&store, end - 100, end, 1, TEST_BLOCK_SIZE);
     for (uint32_t version = 2; version < 30; version++)
         test_put_range(&store, end - 100, end, version, TEST_BLOCK_SIZE);
+    test_store_close(&store);
+    test_store_destroy(&store);
+}
+END_TEST
+
+/* Each segment that is empty was a journal, and holds both a record and its deletion. */
+START_TEST(the_memory_of_deletes_yields_to_the_need_for_room)
+{
+    struct test_store store;
+    test_store_create(&store, NULL);
+    uint32_t end = 0;
+    while (test_put(&store, end, 1, TEST_BLOCK_SIZE) == 0)
+        end++;
+    REQUIRE_OK(test_delete(&store, --end));
+    for (uint32_t id = end; id < end + 2000; id++) {
+        REQUIRE_OK(test_put(&store, id, 1, 8));
+        REQUIRE_OK(kv_sync(store.kv));
+        REQUIRE_OK(test_delete(&store, id));
+        REQUIRE_OK(kv_sync(store.kv));
+    }
+    test_store_close(&store);
+    wipe_checkpoint(&store);
+    salvage_and_open(&store);
+    test_expect_range(&store, 0, end, 1, TEST_BLOCK_SIZE);
+    test_store_close(&store);
+    test_store_destroy(&store);
+}
+END_TEST
+
+/* What the cleaner goes by. */
+START_TEST(segments_keep_their_heads_ends_and_order_of_age)
+{
+    struct test_store store;
+    test_store_create(&store, NULL);
+    test_put_range(&store, 0, 400, 1, TEST_BLOCK_SIZE);
+    test_store_reopen(&store);
+    struct segment before[TEST_STORE_SIZE / TEST_SEGMENT_SIZE];
+    memcpy(before, store.kv->log.segments.table, sizeof before);
+    test_store_close(&store);
+    wipe_checkpoint(&store);
+    salvage_and_open(&store);
+
+    const struct segment *after = store.kv->log.segments.table;
+    for (size_t n = 0; n < ARRAY_SIZE(before); n++) {
+        if (before[n].records == 0 || before[n].head == JOURNAL_HEAD)
+            continue;
+        ck_assert_uint_eq(after[n].head, before[n].head);
+        ck_assert_uint_eq(after[n].fill, before[n].fill);
+        for (size_t other = 0; other < ARRAY_SIZE(before); other++)
+            if (before[other].records > 0 && before[other].written_at < before[n].written_at)
+                ck_assert_uint_lt(after[other].written_at, after[n].written_at);
+    }
     test_store_close(&store);
     test_store_destroy(&store);
 }
@@ -241,11 +361,14 @@ END_TEST
 
 Suite *test_suite(void)
 {
-    Suite *suite = SUITE_OF("salvage", revived_keys_that_leave_no_room_make_the_store_grow);
+    Suite *suite = SUITE_OF("salvage", revived_keys_that_leave_no_room_make_the_store_grow,
+                            the_memory_of_deletes_yields_to_the_need_for_room,
+                            segments_keep_their_heads_ends_and_order_of_age);
     suite_add_loop(suite, a_sound_store_comes_through_unchanged, 2);
     suite_add_loop(suite, no_live_key_is_lost_or_outdated, 4 * WOUND_COUNT);
     suite_add_loop(suite, a_lost_value_is_not_replaced_by_an_older_one, 2);
     suite_add_loop(suite, a_salvage_that_is_cut_short_can_be_run_again, 2 * WOUND_COUNT);
+    suite_add_loop(suite, one_wrong_read_changes_nothing, WOUND_COUNT);
     suite_add_loop(suite, salvage_agrees_with_recovery_after_crashes, 8);
     suite_add_loop(suite, fsck_makes_a_filesystem_of_what_is_salvaged, 4);
     return suite;
