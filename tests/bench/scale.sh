@@ -7,6 +7,7 @@ section_scale() {
     section_memory
     section_mount
     section_latency
+    section_pauses
     section_fsync
 }
 
@@ -182,6 +183,27 @@ section_latency() {
         row "$mib" "$median" "$tail" "$(calculate %.1f "$tail / $median")" "$longest" \
             "$(fs_stat .since_mount.checkpoints)" \
             "$(calculate %.2f "$(fs_stat .since_mount.write_amplification)")"
+        unmount_volume
+        drop_volume
+    done
+}
+
+section_pauses() {
+    local keys create write read
+    heading "The longest pauses through a mount" \
+        "Milliseconds. Creates add the last quarter of the keys. Each is followed by a random 4 KiB" \
+        "overwrite, which keeps the cleaner at work, and another process reads with O_DIRECT."
+    table Keys "Longest create" "Longest write" "Longest read" "Segments cleaned" Checkpoints
+    for keys in "$(scaled 1000000 200000)" "$(scaled 10000000 200000)"; do
+        progress "pauses at $keys keys"
+        new_volume emberfs $((keys / 5000))M
+        "$PROGRAMS/populate" "$DEVICE" $((keys * 3 / 4))
+        mount_volume
+        workload seq-write $((keys / 25000))
+        workload pauses $((keys / 12)) >costs
+        read -r create write read <costs
+        row "$(fs_stat .index.keys)" "$create" "$write" "$read" \
+            "$(fs_stat .since_mount.segments_cleaned)" "$(fs_stat .since_mount.checkpoints)"
         unmount_volume
         drop_volume
     done

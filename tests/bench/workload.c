@@ -272,6 +272,65 @@ static void latency(struct job *job)
     free(times);
 }
 
+static void *share_with_children(size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED)
+        err(EXIT_FAILURE, "mmap");
+    return memory;
+}
+
+static void await_children(void)
+{
+    for (int status; wait(&status) > 0;)
+        if (status != 0)
+            errx(EXIT_FAILURE, "a child failed");
+}
+
+struct reader_report {
+    _Atomic bool stop;
+    uint64_t longest_ns;
+};
+
+static void read_now_and_then(struct job *job, struct reader_report *report)
+{
+    const int fd = open_file("big", O_RDONLY | O_DIRECT);
+    const uint64_t blocks = blocks_of(fd);
+    for (; !report->stop; clock_sleep_ns(200 * NS_PER_US)) {
+        const uint64_t start = clock_now_ns();
+        read_at(job, fd, BLOCK, rng_below(&job->rng, blocks) * BLOCK);
+        report->longest_ns = max_u64(report->longest_ns, clock_now_ns() - start);
+    }
+}
+
+/* Creates and overwrites in turn, while another process reads. Prints the longest of each, in
+ * milliseconds. */
+static void pauses(struct job *job)
+{
+    struct reader_report *report = share_with_children(sizeof *report);
+    if (MUST(fork()) == 0) {
+        read_now_and_then(job, report);
+        _exit(EXIT_SUCCESS);
+    }
+    const int fd = open_file("big", O_WRONLY);
+    const uint64_t blocks = blocks_of(fd);
+    uint64_t longest_create = 0;
+    uint64_t longest_write = 0;
+    for (uint64_t file = 0; file < job->numbers[0]; file++) {
+        const uint64_t start = clock_now_ns();
+        MUST(close(create_file(file, 1000)));
+        const uint64_t middle = clock_now_ns();
+        write_at(job, fd, BLOCK, rng_below(&job->rng, blocks) * BLOCK);
+        longest_create = max_u64(longest_create, middle - start);
+        longest_write = max_u64(longest_write, clock_now_ns() - middle);
+    }
+    report->stop = true;
+    await_children();
+    finish_file(fd);
+    printf("%.1f %.1f %.1f\n", (double)longest_create / 1e6, (double)longest_write / 1e6,
+           (double)report->longest_ns / 1e6);
+}
+
 static uint64_t fsync_until(struct job *job, const char *path, uint64_t deadline_ns)
 {
     const size_t size = min_size(job->numbers[1], BUFFER_SIZE);
@@ -289,10 +348,7 @@ static uint64_t fsync_until(struct job *job, const char *path, uint64_t deadline
 static void fsyncs(struct job *job)
 {
     const uint64_t processes = job->numbers[0];
-    uint64_t *counts = mmap(NULL, (size_t)(processes * sizeof *counts), PROT_READ | PROT_WRITE,
-                            MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (counts == MAP_FAILED)
-        err(EXIT_FAILURE, "mmap");
+    uint64_t *counts = share_with_children((size_t)processes * sizeof *counts);
     const uint64_t start = clock_now_ns();
     for (uint64_t i = 0; i < processes; i++) {
         if (MUST(fork()) == 0) {
@@ -300,9 +356,7 @@ static void fsyncs(struct job *job)
             _exit(EXIT_SUCCESS);
         }
     }
-    for (int status; wait(&status) > 0;)
-        if (status != 0)
-            errx(EXIT_FAILURE, "a writer failed");
+    await_children();
     uint64_t total = 0;
     for (uint64_t i = 0; i < processes; i++)
         total += counts[i];
@@ -328,6 +382,7 @@ static const struct workload {
     {"list", 3, "FILES PER_DIRECTORY SAMPLE", list_names},
     {"round-trip", 1, "CALLS", round_trip},
     {"latency", 1, "PASSES", latency},
+    {"pauses", 1, "FILES", pauses},
     {"fsyncs", 3, "PROCESSES BYTES MILLISECONDS", fsyncs},
 };
 
