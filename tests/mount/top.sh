@@ -87,4 +87,18 @@ test_a_pipe_gets_plain_lines() {
     assert_eq "${#LINE[@]}" 12
 }
 
+test_damage_that_an_earlier_mount_met_is_shown() {
+    new_fs 32M
+    head -c 4096 /dev/urandom >mnt/file
+    unmount_fs
+    local address
+    address=$(emberfs inspect --all "$IMAGE" /file | awk '/block 0$/ { print $5 }')
+    dd if=/dev/zero of="$IMAGE" bs=1 seek=$((address + 40)) count=100 conv=notrunc status=none
+    mount_fs
+    assert_fails 'Input/output error' cat mnt/file
+    remount_fs
+    start_top
+    shows 'DAMAGE FOUND'
+}
+
 run_tests "$@"
