@@ -178,7 +178,6 @@ static int resize(struct txn *txn, struct inode *inode, uint64_t size)
     if (!shrinks)
         return 0;
 
-    txn->batch.use_reserve = true;
     uint64_t next = blocks_spanned(fs, size);
     const uint64_t boundary = next << fs->block_bits;
     int result = size < boundary ? blocks_zero_part(txn, inode, size, boundary) : 0;
@@ -242,6 +241,8 @@ static int build_setattr(struct txn *txn, const struct fs_caller *caller, uint64
 {
     const bool resizes = change->set & FS_SET_SIZE;
     struct inode *inode;
+    /* It may rewrite a block, an ACL or a list of xattr names that is stored compressed. */
+    txn->batch.use_reserve = true;
     int result = resizes ? txn_file(txn, ino, &inode) : txn_inode(txn, ino, &inode);
     if (result == 0)
         result = set_times(txn, inode, change);

@@ -223,13 +223,19 @@ int xattr_inherit(struct txn *txn, const struct inode *dir, struct inode *inode,
     return 0;
 }
 
+static int remove_acl(struct txn *txn, struct inode *inode, struct slice name)
+{
+    txn->batch.use_reserve = true;
+    return remove_flagged(txn, inode, name);
+}
+
 static int set_acl(struct txn *txn, const struct fs_caller *caller, struct inode *inode,
                    struct slice name, struct slice acl)
 {
     if (S_ISLNK(inode->mode))
         return -EOPNOTSUPP;
     if (acl_is_empty(acl))
-        return remove_flagged(txn, inode, name);
+        return remove_acl(txn, inode, name);
     if (!acl_is_valid(acl))
         return -EINVAL;
     if (xattr_flag(name) == INODE_HAS_DEFAULT_ACL)
@@ -239,7 +245,7 @@ static int set_acl(struct txn *txn, const struct fs_caller *caller, struct inode
     if ((inode->mode & S_ISGID) && !caller_keeps_setgid(caller, inode->gid))
         inode->mode &= (uint16_t)~S_ISGID;
     return acl_is_extended(acl) ? put_xattr(txn, inode, name, acl, 0)
-                                : remove_flagged(txn, inode, name);
+                                : remove_acl(txn, inode, name);
 }
 
 static int build_set(struct txn *txn, const struct fs_caller *caller, uint64_t ino,

@@ -31,6 +31,7 @@ struct step {
 struct write_plan {
     size_t arena_need;
     int64_t cost;
+    int64_t new_keys_cost; /* the part of it that is for keys that the store lacks */
     struct step steps[];
 };
 
@@ -155,7 +156,7 @@ static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_
             probe(kv, &batch->ops[n], &plan->steps[n]);
     pthread_mutex_unlock(&kv->state_lock);
 
-    plan->cost = 0;
+    plan->cost = plan->new_keys_cost = 0;
     for (size_t n = 0; n < batch->count; n++) {
         const struct kv_op *op = &batch->ops[n];
         struct step *step = &plan->steps[n];
@@ -169,17 +170,31 @@ static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_
         step->skip |= op->kind == KV_DELETE && step->old_cost == 0;
         if (!step->skip && step->old_cost == 0 && step->collisions >= MAX_COLLISIONS)
             return -ENOSPC;
+        const int64_t cost = cost_of(type_of(op), op->key.size, value_of(op).size);
         if (!step->skip)
-            plan->cost += cost_of(type_of(op), op->key.size, value_of(op).size) - step->old_cost;
+            plan->cost += cost - step->old_cost;
+        if (!step->skip && step->old_cost == 0)
+            plan->new_keys_cost += cost;
     }
     return 0;
 }
 
-/* Invariant 9: the capacity is small enough that whatever is admitted will find room. */
-static bool has_space(struct kv *kv, const struct kv_batch *batch, int64_t cost)
+/* A removal adds a few keys, which go when it is done, while a record that grows stays so. Such
+ * growth must leave part of the reserve, or it would block the only way out of a full store. The
+ * capacity leaves a segment for the reserve, and even the smallest is sure to hold 5/8 of itself.
+ */
+static uint64_t reserve_for(const struct kv *kv, const struct kv_batch *batch,
+                            const struct write_plan *plan)
 {
-    const uint64_t reserve = batch->use_reserve ? kv->geometry.segment_size / 2 : 0;
-    return cost <= 0 || kv->used + cost <= (int64_t)(kv->capacity + reserve);
+    const uint64_t eighths = plan->cost > plan->new_keys_cost ? 4 : 5;
+    return batch->use_reserve ? kv->geometry.segment_size / 8 * eighths : 0;
+}
+
+/* Invariant 9: the capacity is small enough that whatever is admitted will find room. */
+static bool has_space(struct kv *kv, const struct kv_batch *batch, const struct write_plan *plan)
+{
+    return plan->cost <= 0 ||
+           kv->used + plan->cost <= (int64_t)(kv->capacity + reserve_for(kv, batch, plan));
 }
 
 /* Copies the ops that need new entries into the buffer, where no reader sees them yet. */
@@ -228,7 +243,7 @@ static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint6
         result = plan_batch(kv, batch, kv->plan);
     if (result < 0)
         return result;
-    if (!has_space(kv, batch, kv->plan->cost))
+    if (!has_space(kv, batch, kv->plan))
         return -ENOSPC;
 
     const size_t used_before = kv->active->used;

@@ -1,4 +1,5 @@
 /* A full filesystem, and deletions that take many batches. */
+#include "fs/layout.h"
 #include "tests/support/batch_limit.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_fs.h"
@@ -104,6 +105,51 @@ START_TEST(a_full_filesystem_can_be_emptied)
     test_fs_finish(&t);
 }
 
+/* Leaves no room even for the smallest key, also once compression has given space back. */
+static void fill_with_noise(void)
+{
+    const uint64_t file = test_fs_file(&t, ROOT, "noise");
+    struct rng rng = {1};
+    uint8_t block[FS_DEFAULT_BLOCK_SIZE];
+    uint64_t offset = 0;
+    for (size_t size = sizeof block, done; size > 0; size /= 2) {
+        REQUIRE_OK(fs_sync(t.fs));
+        do {
+            for (size_t i = 0; i < size; i++)
+                block[i] = (uint8_t)rng_below(&rng, 256);
+            offset += BLOCK;
+        } while (fs_write(t.fs, NULL, file, offset, (struct slice){block, size}, &done) == 0);
+    }
+}
+
+START_TEST(records_that_grow_leave_room_for_a_removal)
+{
+    test_fs_create(&t, &formats[0]);
+    /* Taking a name out of this directory, for an orphan with such a number, adds four set nodes.
+     */
+    const uint64_t dir = test_fs_dir(&t, ROOT, "dir");
+    for (unsigned i = 0; i < 2 * 64 * 64; i++)
+        test_fs_file(&t, dir, NUMBERED("f", i));
+    uint8_t value[FS_DEFAULT_BLOCK_SIZE];
+    const uint64_t file = test_fs_file(&t, ROOT, "file");
+    for (uint64_t block = 0; block < 64; block++)
+        test_fs_write(&t, file, block * BLOCK, 1, 1);
+    fill_with_noise();
+
+    struct rng rng = {2};
+    for (size_t i = 0; i < sizeof value; i++)
+        value[i] = (uint8_t)rng_below(&rng, 256);
+    for (uint64_t block = 0; block < 63; block++) {
+        uint8_t key[KEY_MAX_SIZE];
+        struct kv_op op = {
+            KV_PUT_DATA, key_encode(block_key(file, block), key), {value, sizeof value}, true};
+        while (kv_write(t.store.kv, &(struct kv_batch){&op, 1, .use_reserve = true}) == -ENOSPC)
+            op.value.size /= 2;
+    }
+    REQUIRE_OK(fs_unlink(t.fs, dir, "f5000"));
+    test_fs_finish(&t);
+}
+
 START_TEST(a_small_file_costs_at_most_420_bytes_besides_its_data)
 {
     enum {
@@ -176,9 +222,10 @@ START_TEST(a_refused_batch_leaves_no_trace)
 
 Suite *test_suite(void)
 {
-    Suite *suite = SUITE_OF("fs space", a_small_file_costs_at_most_420_bytes_besides_its_data,
-                            growing_a_half_truncated_file_brings_nothing_back,
-                            a_refused_batch_leaves_no_trace);
+    Suite *suite =
+        SUITE_OF("fs space", a_small_file_costs_at_most_420_bytes_besides_its_data,
+                 growing_a_half_truncated_file_brings_nothing_back, a_refused_batch_leaves_no_trace,
+                 records_that_grow_leave_room_for_a_removal);
     suite_add_loop(suite, what_statfs_offers_can_be_written_and_little_more, ARRAY_SIZE(formats));
     suite_add_loop(suite, a_full_filesystem_can_be_overwritten, ARRAY_SIZE(formats));
     suite_add_loop(suite, a_full_filesystem_can_be_emptied, ARRAY_SIZE(formats));
