@@ -7,6 +7,7 @@ include tests/bench/wa/local.mk
 endif
 include tests/mount/local.mk
 include tests/cross/local.mk
+include tests/kernels/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk
 
@@ -16,3 +17,4 @@ EXTRA_DIST += tests/count-cases
 
 # Those of the conditional files are named here, since automake warns of a mixture.
 .PHONY: bench-wa check-cuts check-large check-threads
+.PHONY: bench-wa check-cuts check-kernels check-threads
