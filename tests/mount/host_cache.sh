@@ -72,4 +72,61 @@ test_a_partition_of_a_loop_device_is_read_again_from_the_disk() {
     assert_eq "$(reread "${device}p1" $((SPOT - 7 * MIB)))" on-disk!
 }
 
+# From now on, writes fail wherever the host's disk holds zeros, as on thin storage that is full.
+exhaust_pool() {
+    sync --file-system host
+    fallocate --dig-holes pool/disk
+    mount -o "remount,size=$(MNT=pool df_bytes used)" pool
+}
+
+# assert_synced_data_outlives_the_cache image|device MOUNT_OPTIONS
+assert_synced_data_outlives_the_cache() {
+    make_host
+    make_fs 32M
+    dd if=disk.img of=host/image bs=1M status=none
+    IMAGE=host/image
+    [[ $1 == image ]] || IMAGE=$(attach_loop host/image)
+    noise 100K >before
+    noise 1M >after
+    mount_fs "$2"
+    dd if=before of=mnt/before conv=fsync status=none
+
+    exhaust_pool
+    assert_fails 'error|No space' dd if=/dev/urandom of=mnt/lost bs=1536K count=1 conv=fsync
+    emberfs umount mnt || true
+    wait "$DAEMON" || true
+    mount -o remount,size=128M pool
+    sync host/image || true # takes the error, if it is still there
+
+    mount_fs "$2"
+    dd if=after of=mnt/after bs=1M conv=fsync status=none
+    unmount_fs
+
+    # What a reboot would find, without the host's cache.
+    sync --file-system host || true
+    mkdir rebooted
+    cp pool/disk disk.copy
+    mount -o loop disk.copy rebooted
+    IMAGE=rebooted/image
+    check_fs
+    mount_fs
+    cmp before mnt/before
+    cmp after mnt/after
+}
+
+test_a_failed_flush_of_an_image_costs_no_later_data() {
+    isolate
+    assert_synced_data_outlives_the_cache image rw
+}
+
+test_a_failed_flush_of_a_loop_device_costs_no_later_data() {
+    isolate
+    assert_synced_data_outlives_the_cache device rw
+}
+
+test_a_failed_flush_under_plain_fuse_costs_no_later_data() {
+    isolate
+    assert_synced_data_outlives_the_cache image noblkdev
+}
+
 run_tests "$@"
