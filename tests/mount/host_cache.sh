@@ -20,6 +20,14 @@ make_host() {
     mount -o loop pool/disk host
 }
 
+# attach_image [LOSETUP_OPTION...]: sets $IMAGE to a loop device on host/image. The harness cannot
+# see that file, so the device is held open and told to go when the case ends.
+attach_image() {
+    IMAGE=$(attach_loop host/image "$@")
+    exec 3<"$IMAGE"
+    losetup --detach "$IMAGE"
+}
+
 # put WORD FILE OFFSET
 put() {
     printf %s "$1" | dd of="$2" seek="$3" oflag=seek_bytes conv=notrunc status=none
@@ -59,17 +67,17 @@ test_a_dirty_neighbour_is_kept_and_does_not_keep_stale_bytes() {
 test_a_loop_device_is_read_again_from_the_disk() {
     isolate
     make_stale_image
-    assert_eq "$(reread "$(attach_loop host/image --offset 6M)" $((SPOT - 6 * MIB)))" on-disk!
+    attach_image --offset 6M
+    assert_eq "$(reread "$IMAGE" $((SPOT - 6 * MIB)))" on-disk!
 }
 
 test_a_partition_of_a_loop_device_is_read_again_from_the_disk() {
-    local device
     isolate
     make_stale_image
-    device=$(attach_loop host/image --partscan --offset 3M)
-    addpart "$device" 1 $((4 * MIB / 512)) $((8 * MIB / 512))
-    [[ -b ${device}p1 ]] || lacking "new partitions do not show in /dev"
-    assert_eq "$(reread "${device}p1" $((SPOT - 7 * MIB)))" on-disk!
+    attach_image --partscan --offset 3M
+    addpart "$IMAGE" 1 $((4 * MIB / 512)) $((8 * MIB / 512))
+    [[ -b ${IMAGE}p1 ]] || lacking "new partitions do not show in /dev"
+    assert_eq "$(reread "${IMAGE}p1" $((SPOT - 7 * MIB)))" on-disk!
 }
 
 # From now on, writes fail wherever the host's disk holds zeros, as on thin storage that is full.
@@ -85,7 +93,7 @@ assert_synced_data_outlives_the_cache() {
     make_fs 32M
     dd if=disk.img of=host/image bs=1M status=none
     IMAGE=host/image
-    [[ $1 == image ]] || IMAGE=$(attach_loop host/image)
+    [[ $1 == image ]] || attach_image
     noise 100K >before
     noise 1M >after
     mount_fs "$2"
