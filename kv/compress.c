@@ -99,6 +99,23 @@ void compressor_apply(struct compressor *compressor, struct io *io, struct recor
     io_count(io, KV_COMPRESSION_OUTPUT, record->value.size);
 }
 
+int compress_hard(struct slice value, uint8_t *to, size_t *size)
+{
+    *size = 0;
+    if (value.size <= VARINT_MAX_SIZE)
+        return 0;
+    z_stream stream = {.next_in = value.bytes, .avail_in = (uInt)value.size};
+    if (deflateInit2(&stream, Z_BEST_COMPRESSION, Z_DEFLATED, WINDOW_BITS, MEMORY_LEVEL,
+                     Z_DEFAULT_STRATEGY) != Z_OK)
+        return -ENOMEM;
+    stream.next_out = put_varint(to, value.size);
+    stream.avail_out = (uInt)(to + value.size - 1 - stream.next_out);
+    if (deflate(&stream, Z_FINISH) == Z_STREAM_END)
+        *size = (size_t)(stream.next_out - to);
+    deflateEnd(&stream);
+    return 0;
+}
+
 static int inflate_into(struct reader from, uint8_t *to, size_t size)
 {
     z_stream stream = {.next_in = from.next, .avail_in = (uInt)from.left};

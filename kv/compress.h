@@ -16,6 +16,10 @@ void compressor_reset(struct compressor *compressor);
 /* Points @record at a compressed value, if that is clearly smaller, and counts both sizes. */
 void compressor_apply(struct compressor *compressor, struct io *io, struct record *record);
 
+/* Compresses @value as far as zlib can into @to, which has room for as many bytes. Stores the size
+ * of the result, or 0 unless it is smaller. Returns 0 or -ENOMEM. */
+int compress_hard(struct slice value, uint8_t *to, size_t *size);
+
 /* Copies at most @capacity bytes of @record's value, decompressed, and stores its whole size.
  * Returns 0, -EBADMSG or -ENOMEM. */
 int record_get_value(const struct record *record, uint8_t *to, size_t capacity, size_t *size);

@@ -8,6 +8,7 @@
 #include "base/waiting.h"
 #include "kv/background.h"
 #include "kv/commit.h"
+#include "kv/compress.h"
 #include "kv/lookup.h"
 
 enum {
@@ -21,6 +22,7 @@ struct step {
     struct buffer_entry *predecessor; /* in the active buffer */
     struct buffer_entry *entry;       /* a new one, if the predecessor cannot be overwritten */
     int64_t old_cost;                 /* 0 if the key is not in the store */
+    struct slice compressed;          /* if not empty, it is stored in place of the op's value */
     uint32_t same_bucket;             /* the next op in this chain of the duplicate finder */
     uint32_t bucket;                  /* the first op in the chain that this step's slot heads */
     uint32_t collisions;              /* other keys that may have its digest */
@@ -31,13 +33,14 @@ struct step {
 struct write_plan {
     size_t arena_need;
     int64_t cost;
-    int64_t new_keys_cost; /* the part of it that is for keys that the store lacks */
+    int64_t new_keys_cost;      /* the part of it that is for keys that the store lacks */
+    uint8_t *compressed_values; /* NULL but for a batch that needed them */
     struct step steps[];
 };
 
 struct write_plan *write_plan_create(size_t max_ops)
 {
-    return malloc(sizeof(struct write_plan) + max_ops * sizeof(struct step));
+    return calloc(1, sizeof(struct write_plan) + max_ops * sizeof(struct step));
 }
 
 static struct slice value_of(const struct kv_op *op)
@@ -55,6 +58,17 @@ static enum record_type type_of(const struct kv_op *op)
 static int64_t cost_of(enum record_type type, size_t key_size, size_t value_size)
 {
     return type == RECORD_NONE ? 0 : (int64_t)kv_cost(key_size, value_size);
+}
+
+static struct record record_of(const struct kv_op *op, const struct step *step)
+{
+    const bool is_compressed = step->compressed.size > 0;
+    return (struct record){
+        .type = type_of(op),
+        .codec = is_compressed ? CODEC_ZLIB : CODEC_NONE,
+        .key = op->key,
+        .value = is_compressed ? step->compressed : value_of(op),
+    };
 }
 
 /* Also gives the most that @batch can take of the buffer's arena. */
@@ -179,6 +193,37 @@ static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_
     return 0;
 }
 
+/* What is left of a compressed record may take more room than all of it did, unless it is
+ * compressed too. So a batch that would need the reserve has the records that grow compressed,
+ * whatever the options say, and before it is admitted, so that their cost is known. */
+static int compress_what_grows(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
+{
+    if (!batch->use_reserve || plan->cost <= 0 || kv->used + plan->cost <= (int64_t)kv->capacity)
+        return 0;
+    size_t filled = 0;
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct kv_op *op = &batch->ops[n];
+        struct step *step = &plan->steps[n];
+        const int64_t plain_cost = cost_of(type_of(op), op->key.size, value_of(op).size);
+        if (step->skip || step->old_cost == 0 || plain_cost <= step->old_cost)
+            continue;
+        if (!plan->compressed_values)
+            plan->compressed_values = malloc(plan->arena_need);
+        if (!plan->compressed_values)
+            return -ENOMEM;
+        uint8_t *to = plan->compressed_values + filled;
+        size_t size;
+        const int result = compress_hard(op->value, to, &size);
+        if (result < 0)
+            return result;
+        step->compressed = (struct slice){to, size};
+        filled += size;
+        if (size > 0)
+            plan->cost += cost_of(type_of(op), op->key.size, size) - plain_cost;
+    }
+    return 0;
+}
+
 /* A removal adds a few keys, which go when it is done, while a record that grows stays so. Such
  * growth must leave part of the reserve, or it would block the only way out of a full store. The
  * capacity leaves a segment for the reserve, and even the smallest is sure to hold 5/8 of itself.
@@ -205,7 +250,8 @@ static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan
     for (size_t n = 0; n < batch->count; n++) {
         const struct kv_op *op = &batch->ops[n];
         struct step *step = &plan->steps[n];
-        const size_t size = op->key.size + value_of(op).size;
+        const struct record record = record_of(op, step);
+        const size_t size = op->key.size + record.value.size;
         if (step->skip || (step->predecessor && size <= step->predecessor->capacity))
             continue;
 
@@ -215,7 +261,7 @@ static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan
         step->entry = write_buffer_allocate(buffer, step->digest, op->key, size + headroom);
         step->entry->replaces =
             step->predecessor ? step->predecessor->replaces : step->old_cost > 0;
-        buffer_entry_set(step->entry, type_of(op), value_of(op));
+        buffer_entry_set(step->entry, &record);
     }
 }
 
@@ -224,10 +270,12 @@ static void publish(struct kv *kv, const struct kv_batch *batch, const struct wr
     pthread_mutex_lock(&kv->state_lock);
     for (size_t n = 0; n < batch->count; n++) {
         const struct step *step = &plan->steps[n];
-        if (step->entry)
+        if (step->entry) {
             write_buffer_link(kv->active, step->entry, step->predecessor);
-        else if (!step->skip)
-            buffer_entry_set(step->predecessor, type_of(&batch->ops[n]), value_of(&batch->ops[n]));
+        } else if (!step->skip) {
+            const struct record record = record_of(&batch->ops[n], step);
+            buffer_entry_set(step->predecessor, &record);
+        }
     }
     pthread_mutex_unlock(&kv->state_lock);
     kv->active->cost += plan->cost;
@@ -239,8 +287,11 @@ static void publish(struct kv *kv, const struct kv_batch *batch, const struct wr
 static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint64_t *sleep_ns)
 {
     int result = wait_for_buffer(kv, batch, need);
+    kv->plan->arena_need = need;
     if (result == 0)
         result = plan_batch(kv, batch, kv->plan);
+    if (result == 0)
+        result = compress_what_grows(kv, batch, kv->plan);
     if (result < 0)
         return result;
     if (!has_space(kv, batch, kv->plan))
@@ -248,7 +299,6 @@ static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint6
 
     const size_t used_before = kv->active->used;
     const double fill_before = commit_buffer_fill(kv);
-    kv->plan->arena_need = need;
     stage(kv, batch, kv->plan);
     publish(kv, batch, kv->plan);
     if (commit_is_due(kv))
@@ -271,6 +321,8 @@ int kv_write(struct kv *kv, const struct kv_batch *batch)
 
     pthread_mutex_lock(&kv->writer_lock);
     result = admit(kv, batch, need, &sleep_ns);
+    free(kv->plan->compressed_values);
+    kv->plan->compressed_values = NULL;
     pthread_mutex_unlock(&kv->writer_lock);
     if (result == 0)
         background_note_activity(kv);

@@ -102,17 +102,19 @@ void write_buffer_link(struct write_buffer *buffer, struct buffer_entry *entry,
         buffer->keys++;
 }
 
-void buffer_entry_set(struct buffer_entry *entry, enum record_type type, struct slice value)
+void buffer_entry_set(struct buffer_entry *entry, const struct record *record)
 {
-    entry->type = (uint8_t)type;
-    entry->value_size = (uint32_t)value.size;
-    put_slice(entry->bytes + entry->key_size, value);
+    entry->type = (uint8_t)record->type;
+    entry->compressed = record->codec == CODEC_ZLIB;
+    entry->value_size = (uint32_t)record->value.size;
+    put_slice(entry->bytes + entry->key_size, record->value);
 }
 
 struct record buffer_entry_record(const struct buffer_entry *entry)
 {
     return (struct record){
         .type = (enum record_type)entry->type,
+        .codec = entry->compressed ? CODEC_ZLIB : CODEC_NONE,
         .key = {entry->bytes, entry->key_size},
         .value = {entry->bytes + entry->key_size, entry->value_size},
     };

@@ -19,6 +19,7 @@ struct buffer_entry {
     uint8_t type;        /* enum record_type; RECORD_NONE for a delete */
     bool replaces : 1;   /* the key will be in the index when this is committed */
     bool superseded : 1; /* a later entry has the key */
+    bool compressed : 1; /* the value is in CODEC_ZLIB already */
     uint8_t bytes[];     /* the key, then the value */
 };
 
@@ -56,7 +57,8 @@ struct buffer_entry *write_buffer_allocate(struct write_buffer *buffer, uint64_t
 void write_buffer_link(struct write_buffer *buffer, struct buffer_entry *entry,
                        struct buffer_entry *predecessor);
 
-void buffer_entry_set(struct buffer_entry *entry, enum record_type type, struct slice value);
+/* Takes all but the key from @record. */
+void buffer_entry_set(struct buffer_entry *entry, const struct record *record);
 struct record buffer_entry_record(const struct buffer_entry *entry);
 
 /* The entry after @entry (the first, for NULL) in the order of their arrival, or NULL. */

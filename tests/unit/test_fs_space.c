@@ -1,4 +1,5 @@
 /* A full filesystem, and deletions that take many batches. */
+#include "fs/acl.h"
 #include "fs/layout.h"
 #include "tests/support/batch_limit.h"
 #include "tests/support/suite.h"
@@ -6,6 +7,7 @@
 
 #include <errno.h>
 #include <linux/falloc.h>
+#include <stdio.h>
 
 static struct test_fs t;
 
@@ -150,6 +152,104 @@ START_TEST(records_that_grow_leave_room_for_a_removal)
     test_fs_finish(&t);
 }
 
+enum {
+    PACKED_FILES = 1000,
+    PACKED_XATTRS = 4,
+    LONG_NAME = 240,
+    ACL_USERS = 40,
+};
+
+static const char *long_name(char name[static LONG_NAME + 1], unsigned number)
+{
+    snprintf(name, LONG_NAME + 1, "user.%0*u", LONG_NAME - 5, number);
+    return name;
+}
+
+/* Each of its block, its listing, its ACL and its list of xattr names compresses well. */
+static uint64_t make_packed_file(unsigned number)
+{
+    char name[LONG_NAME + 1];
+    const uint64_t file = test_fs_file(&t, ROOT, long_name(name, number));
+    test_fs_write(&t, file, 0, BLOCK, 1);
+    for (unsigned i = 0; i < PACKED_XATTRS; i++)
+        REQUIRE_OK(fs_setxattr(t.fs, &test_root, file, long_name(name, i), slice_of_text("v"), 0));
+
+    /* The version and the owner, then the named user many times over, then the other three. */
+    uint8_t small[TEST_ACL_SIZE];
+    uint8_t acl[TEST_ACL_SIZE + 8 * (ACL_USERS - 1)];
+    test_fs_acl(0644, small);
+    uint8_t *next = put_slice(acl, (struct slice){small, 12});
+    for (uint32_t user = 0; user < ACL_USERS; user++)
+        next = put_u32(put_slice(next, (struct slice){small + 12, 4}), 2000 + user);
+    put_slice(next, (struct slice){small + 20, 24});
+    REQUIRE_OK(
+        fs_setxattr(t.fs, &test_root, file, ACL_ACCESS_NAME, (struct slice){acl, sizeof acl}, 0));
+    return file;
+}
+
+enum shrinking {
+    TRUNCATE,
+    PUNCH,
+    CHMOD,
+    REMOVE_XATTR,
+    REMOVE_ACL,
+    RENAME_OVER,
+    UNLINK,
+    SHRINKINGS,
+};
+
+static void shrink(enum shrinking how, uint64_t file, unsigned number)
+{
+    char name[LONG_NAME + 1];
+    char other[LONG_NAME + 1];
+    if (how == TRUNCATE) {
+        test_fs_truncate(&t, file, BLOCK - 1);
+        test_fs_expect(&t, file, 0, BLOCK - 1, 1);
+    } else if (how == PUNCH) {
+        REQUIRE_OK(
+            fs_fallocate(t.fs, NULL, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 120, 2000));
+        test_fs_expect(&t, file, 120, 2000, 0);
+    } else if (how == CHMOD) {
+        test_fs_chmod(&t, file, 0600);
+    } else if (how == REMOVE_XATTR) {
+        REQUIRE_OK(fs_removexattr(t.fs, file, long_name(name, 0)));
+    } else if (how == REMOVE_ACL) {
+        REQUIRE_OK(fs_setxattr(t.fs, &test_root, file, ACL_ACCESS_NAME, slice_of_text(""), 0));
+    } else if (how == RENAME_OVER && number % 2 == 1) {
+        REQUIRE_OK(
+            fs_rename(t.fs, ROOT, long_name(name, number), ROOT, long_name(other, number - 1), 0));
+    } else if (how == UNLINK && number % 2 == 0) {
+        REQUIRE_OK(fs_unlink(t.fs, ROOT, long_name(name, number)));
+    }
+}
+
+START_TEST(what_is_stored_compressed_can_shrink_on_a_full_filesystem)
+{
+    const enum shrinking how = (enum shrinking)(_i % SHRINKINGS);
+    uint64_t files[PACKED_FILES];
+    test_fs_create(&t, &formats[0]);
+    t.store.options.compression = KV_COMPRESS_ALL;
+    test_fs_reopen(&t);
+    for (unsigned i = 0; i < PACKED_FILES; i++)
+        files[i] = make_packed_file(i);
+    fill_with_noise();
+
+    t.store.options.compression = _i < SHRINKINGS ? KV_COMPRESS_NONE : KV_COMPRESS_ALL;
+    test_fs_reopen(&t);
+    for (unsigned i = 0; i < PACKED_FILES; i++)
+        shrink(how, files[i], i);
+    for (unsigned i = 0; how == TRUNCATE && i < PACKED_FILES; i++)
+        test_fs_truncate(&t, files[i], 120); /* less than a commit would compress */
+    REQUIRE_OK(fs_sync(t.fs));
+    const uint64_t used = test_fs_used(&t);
+    test_fs_cut(&t, LOSS_MIXED);
+    test_fs_open(&t);
+    ck_assert_uint_eq(test_fs_used(&t), used);
+    for (unsigned i = 1; i < PACKED_FILES; i += 2)
+        test_fs_expect(&t, files[i], 0, 120, 1);
+    test_fs_finish(&t);
+}
+
 START_TEST(a_small_file_costs_at_most_420_bytes_besides_its_data)
 {
     enum {
@@ -230,5 +330,7 @@ Suite *test_suite(void)
     suite_add_loop(suite, a_full_filesystem_can_be_overwritten, ARRAY_SIZE(formats));
     suite_add_loop(suite, a_full_filesystem_can_be_emptied, ARRAY_SIZE(formats));
     suite_add_loop(suite, an_interrupted_deletion_is_finished_at_the_next_open, 4);
+    suite_add_loop(suite, what_is_stored_compressed_can_shrink_on_a_full_filesystem,
+                   2 * SHRINKINGS);
     return suite;
 }
