@@ -7,11 +7,9 @@
 
 #include "base/hash.h"
 #include "kv/checkpoint.h"
+#include "kv/marker.h"
 #include "kv/replay.h"
 #include "kv/session.h"
-
-/* Leaves the rebuilt journal room to count on. */
-#define MAX_SEQUENCE ((uint64_t)INT64_MAX / 2)
 
 enum {
     MAX_GATHERINGS = 3
@@ -84,15 +82,6 @@ static bool is_intact(const struct pass *pass, uint32_t offset, const struct rec
                             record_salt(pass->old->salt, generation, address_of(pass, offset)));
 }
 
-/* Run and commit records both start with the generation and the sequence number. */
-static bool parse_marker(const struct record *record, uint64_t *generation, uint64_t *sequence)
-{
-    struct reader from = reader_of(record->value);
-    *generation = take_u64(&from);
-    *sequence = take_u64(&from);
-    return !record_is_pair(record) && !from.failed && *sequence <= MAX_SEQUENCE;
-}
-
 /* What a segment held before its latest use was dead by then (invariant 4). */
 static void note_use(struct evidence *evidence, struct segment_use use, uint8_t head)
 {
@@ -162,7 +151,7 @@ static int find_markers(struct pass *pass)
         struct segment_use use = {.segment = pass->segment};
         uint64_t sequence;
         if (!parse_at(pass, offset, &record) ||
-            !parse_marker(&record, &use.generation, &sequence) ||
+            !marker_parse(&record, &use.generation, &sequence) ||
             !session_issued(&pass->old->superblock, use.generation) ||
             !is_intact(pass, offset, &record, use.generation))
             continue;
@@ -387,7 +376,7 @@ static int find_pairs(struct pass *pass)
         if (found)
             segment->fill = offset + size;
         if (!found || !record_is_pair(&record)) {
-            after_gap = !found || !parse_marker(&record, &generation, &sequence);
+            after_gap = !found || !marker_parse(&record, &generation, &sequence);
             if (!after_gap) {
                 segment->sequence = sequence;
                 date_records(pass->evidence, &undated, sequence);

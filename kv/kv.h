@@ -91,6 +91,8 @@ int kv_format(struct device *device, const struct kv_format_options *options, st
 
 /* Whether @device starts as a store does, damaged or not. */
 bool kv_has_signature(struct device *device);
+/* Whether one starts at @offset, as in a partition. */
+bool kv_starts_at(struct device *device, uint64_t offset);
 
 /* Reads the superblock alone. Returns -EMEDIUMTYPE if the device holds no store, -EPROTO if a
  * newer version made it, and -EBADMSG if it is truncated or both superblocks are damaged. */

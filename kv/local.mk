@@ -24,12 +24,14 @@ libstore_la_SOURCES += \
 	kv/kv.h \
 	kv/log.c kv/log.h \
 	kv/lookup.c kv/lookup.h \
+	kv/marker.h \
 	kv/pacing.c kv/pacing.h \
 	kv/record.c kv/record.h \
 	kv/recovery.c kv/recovery.h \
 	kv/reindex.c kv/reindex.h \
 	kv/repair.c \
 	kv/replay.c kv/replay.h \
+	kv/restore.c kv/restore.h \
 	kv/salvage.c kv/salvage.h kv/evidence.c kv/evidence.h \
 	kv/scan.c \
 	kv/scanner.c kv/scanner.h \

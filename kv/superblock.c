@@ -9,6 +9,8 @@
 #include "kv/geometry.h"
 
 static const uint8_t MAGIC[8] = {'e', 'm', 'b', 'e', 'r', 'f', 's', 0x1a};
+/* Ends a partition table, which fdisk writes without touching the magic. */
+static const uint8_t MBR_MARK[2] = {0x55, 0xaa};
 
 enum {
     CHECKSUM_OFFSET = 8,
@@ -149,7 +151,8 @@ bool kv_has_signature(struct device *device)
     alignas(DEVICE_MAX_SECTOR) uint8_t sector[DEVICE_MAX_SECTOR];
     return device->size >= sizeof sector &&
            device->ops->read(device, 0, sector, sizeof sector) == 0 &&
-           memcmp(sector, MAGIC, sizeof MAGIC) == 0;
+           memcmp(sector, MAGIC, sizeof MAGIC) == 0 &&
+           memcmp(sector + SUPERBLOCK_SIZE - sizeof MBR_MARK, MBR_MARK, sizeof MBR_MARK) != 0;
 }
 
 static enum verdict read_at(struct io *io, uint64_t offset, struct superblock *superblock)
@@ -188,11 +191,12 @@ static int explain(enum verdict verdict, const struct superblock *superblock, ui
     const struct kv_identity *identity = &superblock->identity;
     switch (verdict) {
     case FOREIGN:
-        return error_set(error, -EMEDIUMTYPE, "not an emberfs image");
+        return error_set(error, -EMEDIUMTYPE,
+                         "not an emberfs image; if it was one, run emberfs fsck");
     case UNREADABLE:
         return error_set(error, -EIO, "cannot read the superblock: input/output error");
     case DAMAGED:
-        return error_set(error, -EBADMSG, "both superblocks are damaged");
+        return error_set(error, -EBADMSG, "both superblocks are damaged; run emberfs fsck");
     case MAYBE_NEWER:
     case NEWER:
         if (identity->format_version <= KV_FORMAT_VERSION)
@@ -232,6 +236,21 @@ bool superblock_is_readable(struct io *io)
     struct superblock copy;
     return read_copy(io, copy_offset(0), &copy) != UNREADABLE ||
            read_copy(io, copy_offset(1), &copy) != UNREADABLE;
+}
+
+bool superblock_is_lost(struct io *io)
+{
+    struct superblock copy;
+    return read_copy(io, copy_offset(0), &copy) <= DAMAGED &&
+           read_copy(io, copy_offset(1), &copy) <= DAMAGED;
+}
+
+/* By the second copy, since a backup of the store around it may lie at @offset itself. */
+bool kv_starts_at(struct device *device, uint64_t offset)
+{
+    struct superblock copy;
+    return offset % device->read_unit == 0 &&
+           read_at(&(struct io){.device = device}, offset + copy_offset(1), &copy) >= DAMAGED;
 }
 
 static bool is_later(const struct superblock *a, const struct superblock *b)

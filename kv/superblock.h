@@ -46,6 +46,8 @@ int superblock_read(struct io *io, struct superblock *superblock, struct error *
 
 /* Whether the device answers where the superblocks lie. */
 bool superblock_is_readable(struct io *io);
+/* Whether both copies are foreign, unreadable or damaged. */
+bool superblock_is_lost(struct io *io);
 
 /* Searches the device for a backup, in a bounded number of small reads. A release that does not
  * know backups may have written the store since. Returns 0, or -ENOENT if there is none. */

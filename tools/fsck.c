@@ -9,6 +9,9 @@
 #include "fs/check.h"
 #include "fs/fuse/volume.h"
 #include "fs/salvage.h"
+#include "kv/admin.h"
+#include "kv/restore.h"
+#include "kv/stats.h"
 #include "tools/commands.h"
 #include "tools/progress.h"
 
@@ -38,6 +41,8 @@ struct fsck {
     enum fsck_mode mode;
     bool force;
     bool verbose;
+    bool holds_files; /* and not plain pairs */
+    bool start_is_lost;
     struct progress progress;
     struct file_device *file;
     struct error error;
@@ -46,6 +51,7 @@ struct fsck {
 struct salvage_bar {
     struct kv_salvage_progress base;
     struct progress *progress;
+    const char *phase;
 };
 
 struct store_log {
@@ -89,9 +95,10 @@ static bool show_progress(struct fs_observer *observer, const char *phase, uint6
     return !cancelled;
 }
 
-static void show_salvage(struct kv_salvage_progress *bar, uint64_t done, uint64_t total)
+static void show_salvage(struct kv_salvage_progress *base, uint64_t done, uint64_t total)
 {
-    progress_update(((struct salvage_bar *)bar)->progress, "rebuilding the index", done, total);
+    const struct salvage_bar *bar = (struct salvage_bar *)base;
+    progress_update(bar->progress, bar->phase, done, total);
 }
 
 static void show_log_line(struct logger *logger, const char *text)
@@ -176,11 +183,60 @@ static int check_store(struct fsck *fsck, struct kv *kv, bool repair)
     return summarize(fsck, &found);
 }
 
+static int verify_pairs(struct fsck *fsck, struct kv *kv, struct kv_verdict *verdict)
+{
+    struct kv_stats stats;
+    kv_get_stats(kv, &stats);
+    *verdict = (struct kv_verdict){0};
+    int result = kv_verify_structure(kv, verdict);
+    for (uint32_t n = 0; n < stats.segment_count && result == 0; n++)
+        result = show_progress(&fsck->observer, "verifying records", n, stats.segment_count)
+                     ? kv_verify_segment(kv, n, verdict)
+                     : -ECANCELED;
+    return result;
+}
+
+static uint64_t problems_of(const struct kv_verdict *verdict)
+{
+    return verdict->bad_records + verdict->bad_copies + verdict->bad_accounts;
+}
+
+/* A plain store has only its records to check. Unattended, it is only looked at. */
+static int check_pairs(struct fsck *fsck, struct kv *kv, bool repair)
+{
+    const bool is_preen = fsck->mode == MODE_PREEN;
+    if (is_preen && !fsck->force && !has_seen_damage(kv)) {
+        say(fsck, "", "clean");
+        return FSCK_CLEAN;
+    }
+    struct kv_verdict verdict;
+    uint64_t dropped = 0;
+    int result = verify_pairs(fsck, kv, &verdict);
+    const uint64_t problems = problems_of(&verdict);
+    if (result == 0 && repair && !is_preen && (problems > 0 || has_seen_damage(kv))) {
+        result = kv_drop_damaged(kv, &dropped);
+        if (result == 0)
+            result = verify_pairs(fsck, kv, &verdict);
+    }
+    if (result)
+        return fail(fsck, error_set(&fsck->error, result, "cannot finish the check: %s",
+                                    strerror(-result)));
+    char text[256];
+    snprintf(text, sizeof text,
+             "pairs: %" PRIu64 ", problems: %" PRIu64 ", damaged pairs dropped: %" PRIu64,
+             verdict.records, problems, dropped);
+    say(fsck, problems == 0 ? "clean; " : "", text);
+    if (problems_of(&verdict) > 0)
+        return is_preen ? FSCK_DAMAGED_BUT_MOUNTS : FSCK_UNCORRECTED;
+    return problems > 0 ? FSCK_CORRECTED : FSCK_CLEAN;
+}
+
 static int salvage(struct fsck *fsck)
 {
-    struct salvage_bar bar = {{show_salvage}, &fsck->progress};
+    struct salvage_bar bar = {{show_salvage}, &fsck->progress, "rebuilding the index"};
     struct kv_salvage_summary summary;
-    const int result = fs_salvage(file_device_base(fsck->file), &bar.base, &summary, &fsck->error);
+    const int result = (fsck->holds_files ? fs_salvage : kv_salvage)(
+        file_device_base(fsck->file), &bar.base, &summary, &fsck->error);
     if (result)
         return result;
     char text[256];
@@ -188,6 +244,26 @@ static int salvage(struct fsck *fsck)
              summary.keys, summary.uncertain_keys);
     say(fsck, "rebuilt the index from the log: ", text);
     return 0;
+}
+
+/* Returns the exit status so far. */
+static int restore_start(struct fsck *fsck, bool repair)
+{
+    say(fsck, "", "its start is damaged or overwritten, but a copy of the superblock is left");
+    if (fsck->mode == MODE_READ_ONLY || fsck->mode == MODE_PREEN)
+        say(fsck, "", CANNOT_MOUNT);
+    if (!repair || fsck->mode == MODE_PREEN)
+        return FSCK_UNCORRECTED;
+
+    struct salvage_bar bar = {{show_salvage}, &fsck->progress, "looking for later commits"};
+    bool was_stale;
+    const int result =
+        kv_restore_superblocks(file_device_base(fsck->file), &bar.base, &was_stale, &fsck->error);
+    if (result)
+        return FSCK_UNCORRECTED | fail(fsck, result);
+    say(fsck, "restored the superblocks",
+        was_stale ? ", with the commits that an older emberfs made after the backup" : "");
+    return FSCK_CORRECTED;
 }
 
 /* One pass over the store. Returns the exit status. */
@@ -198,7 +274,9 @@ static int run_pass(struct fsck *fsck, bool repair)
     const struct kv_options options = {.read_only = !repair,
                                        .logger = fsck->verbose ? &log.base : NULL};
     struct kv *kv;
-    int status = FSCK_CLEAN;
+    int status = fsck->start_is_lost ? restore_start(fsck, repair) : FSCK_CLEAN;
+    if (status & FSCK_UNCORRECTED)
+        return status;
     int result = kv_open(device, &options, &kv, &fsck->error);
     if (result == -EUCLEAN) {
         say(fsck, "", fsck->error.text);
@@ -214,7 +292,10 @@ static int run_pass(struct fsck *fsck, bool repair)
     if (result)
         return status | fail(fsck, result);
 
-    status |= fsck->mode == MODE_PREEN ? preen(fsck, kv) : check_store(fsck, kv, repair);
+    if (!fsck->holds_files)
+        status |= check_pairs(fsck, kv, repair);
+    else
+        status |= fsck->mode == MODE_PREEN ? preen(fsck, kv) : check_store(fsck, kv, repair);
     result = kv_close(kv);
     if (result)
         status |= fail(fsck, error_set(&fsck->error, result, "cannot write the last changes: %s",
@@ -234,16 +315,28 @@ static bool user_agrees(struct fsck *fsck)
     return fgets(answer, sizeof answer, stdin) && (answer[0] == 'y' || answer[0] == 'Y');
 }
 
-static int check_file(struct fsck *fsck)
+/* Before anything could be restored, salvaged or recovered. */
+static int identify(struct fsck *fsck)
 {
-    /* Before anything could be salvaged or recovered. */
     struct kv_identity identity;
     struct device *device = file_device_base(fsck->file);
     int result = volume_check_not_replaced(fsck->path, device, &fsck->error);
+    fsck->start_is_lost = result != 0 || kv_superblocks_are_lost(device);
+    if (result != 0)
+        result = volume_check_table_is_stray(fsck->path, device, &fsck->error);
     if (result == 0)
-        result = kv_identify(device, &identity, &fsck->error);
-    if (result == 0 && identity.contents != KV_CONTENTS_FILESYSTEM)
-        result = error_set(&fsck->error, -EMEDIUMTYPE, "holds key-value pairs, not a filesystem");
+        result = kv_identify_by_any(device, &identity, &fsck->error);
+    if (result != 0)
+        return result;
+    fsck->holds_files = identity.contents == KV_CONTENTS_FILESYSTEM;
+    if (!fsck->holds_files && identity.contents != KV_CONTENTS_PAIRS)
+        return error_set(&fsck->error, -EMEDIUMTYPE, "holds neither files nor key-value pairs");
+    return 0;
+}
+
+static int check_file(struct fsck *fsck)
+{
+    int result = identify(fsck);
     if (result)
         return fail(fsck, result);
 
@@ -313,14 +406,16 @@ const struct command fsck_command = {
     .name = "fsck",
     .summary = "check and repair an unmounted filesystem",
     .usage = "[-n|-p|-y] [OPTION...] IMAGE|DEVICE",
-    .description = "Verifies every record, the index, the space accounts, link counts and\n"
-                   "reachability, and names the files that lost data. A repair puts files without\n"
-                   "names in /lost+found. Without -n, -p or -y it asks before it repairs.\n"
-                   "A crash alone never needs fsck.\n"
-                   "\n"
-                   "The exit status is a sum of: 1 problems were repaired, 4 problems remain,\n"
-                   "8 the check could not be done, 16 usage error, 32 cancelled, 64 -p left\n"
-                   "damage in a filesystem that can be mounted.",
+    .description =
+        "Verifies every record, the index, the space accounts, link counts and\n"
+        "reachability, and names the files that lost data. A repair puts files without\n"
+        "names in /lost+found. Without -n, -p or -y it asks before it repairs.\n"
+        "It restores lost superblocks from the backup, and also checks key-value stores.\n"
+        "A crash alone never needs fsck.\n"
+        "\n"
+        "The exit status is a sum of: 1 problems were repaired, 4 problems remain,\n"
+        "8 the check could not be done, 16 usage error, 32 cancelled, 64 -p left\n"
+        "damage in a filesystem that can be mounted.",
     .options = options,
     .examples = "# Look, and change nothing\n"
                 "emberfs fsck -n disk.img\n"

@@ -100,13 +100,76 @@ int volume_wipe(const char *path)
     return result;
 }
 
+/* Names what lies in @size bytes at @offset, or in all the rest if that is 0. Partition tables do
+ * not count. Returns 0, -ENOENT or -EIO. */
+static int probe_contents(int fd, blkid_loff_t offset, blkid_loff_t size,
+                          char type[static VOLUME_TYPE_SIZE])
+{
+    blkid_probe probe = blkid_new_probe();
+    const char *name;
+    int status = probe ? blkid_probe_set_device(probe, fd, offset, size) : -1;
+    if (status == 0)
+        status = blkid_do_probe(probe);
+    if (status == 0)
+        status = blkid_probe_lookup_value(probe, "TYPE", &name, NULL);
+    if (status == 0)
+        snprintf(type, VOLUME_TYPE_SIZE, "%s", name);
+    blkid_free_probe(probe);
+    return status == 0 ? 0 : status > 0 ? -ENOENT : -EIO;
+}
+
+static int check_partition(int fd, struct device *device, blkid_partition partition,
+                           struct error *error)
+{
+    const uint64_t start = (uint64_t)blkid_partition_get_start(partition) * DEVICE_MIN_SECTOR;
+    const uint64_t size = (uint64_t)blkid_partition_get_size(partition) * DEVICE_MIN_SECTOR;
+    if (start >= device->size)
+        return 0;
+    char type[VOLUME_TYPE_SIZE] = "emberfs";
+    const int result =
+        kv_starts_at(device, start)
+            ? 0
+            : probe_contents(fd, (blkid_loff_t)start,
+                             (blkid_loff_t)min_u64(size, device->size - start), type);
+    if (result == -ENOENT)
+        return 0;
+    return error_set(error, -EMEDIUMTYPE, "holds %s in partition %d, and is left alone",
+                     result == 0 ? type : "something unreadable",
+                     blkid_partition_get_partno(partition));
+}
+
+int volume_check_table_is_stray(const char *path, struct device *device, struct error *error)
+{
+    blkid_probe probe = probe_open(path, O_RDONLY);
+    if (!probe)
+        return error_set(error, -EIO, "cannot tell what it holds");
+    const int fd = blkid_probe_get_fd(probe);
+    char type[VOLUME_TYPE_SIZE];
+    int result = probe_contents(fd, 0, 0, type);
+    if (result == -ENOENT) {
+        blkid_partlist list = blkid_probe_get_partitions(probe);
+        const int count = list ? blkid_partlist_numof_partitions(list) : 0;
+        result = 0;
+        for (int n = 0; n < count && result == 0; n++)
+            result = check_partition(fd, device, blkid_partlist_get_partition(list, n), error);
+    } else if (result == 0) {
+        result = error_set(error, -EMEDIUMTYPE, "holds %s, not emberfs", type);
+    } else {
+        error_describe(error, "cannot tell what it holds");
+    }
+    probe_close(probe);
+    return result;
+}
+
 /* libblkid is asked only if our own signature is gone: a stored file can look like anything. */
 int volume_check_not_replaced(const char *path, struct device *device, struct error *error)
 {
     char type[VOLUME_TYPE_SIZE];
     if (kv_has_signature(device) || volume_probe(path, type) != 0 || type[0] == '\0')
         return 0;
-    return error_set(error, -EMEDIUMTYPE, "holds %s, not emberfs", type);
+    const bool is_stray = volume_check_table_is_stray(path, device, NULL) == 0;
+    return error_set(error, -EMEDIUMTYPE, "holds %s, not emberfs%s", type,
+                     is_stray ? "; if that was written by mistake, run emberfs fsck" : "");
 }
 
 int volume_grow(struct file_device *file, struct kv *kv, uint64_t size, struct error *error)

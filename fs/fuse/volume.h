@@ -19,6 +19,10 @@ int volume_open(const char *path, enum file_access access, struct file_device **
  * may have survived that, and to recover from it would destroy the newcomer. */
 int volume_check_not_replaced(const char *path, struct device *device, struct error *error);
 
+/* Of a volume that the above refuses: returns 0 if it holds only a partition table, with nothing in
+ * any partition. That may be a slip, and to write over it loses nothing. */
+int volume_check_table_is_stray(const char *path, struct device *device, struct error *error);
+
 /* Extends an image to @size bytes, and then its store. A size that the store refuses changes
  * nothing. */
 int volume_grow(struct file_device *file, struct kv *kv, uint64_t size, struct error *error);
