@@ -1,12 +1,12 @@
 #include "kv/background.h"
 
 #include "base/clock.h"
-#include "kv/checkpoint.h"
-#include "kv/cleaner.h"
-#include "kv/commit.h"
-#include "kv/log.h"
-#include "kv/reindex.h"
-#include "kv/session.h"
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/checkpoint/epoch.h"
+#include "kv/clean/cleaner.h"
+#include "kv/clean/reindexer.h"
+#include "kv/log/log.h"
+#include "kv/write/committer.h"
 
 #define TICK (100 * NS_PER_MS)
 #define IDLE_SYNC (500 * NS_PER_MS) /* with a tick at each end and the flush, within a second */

@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "kv/checkpoint.h"
+#include "kv/checkpoint/checkpointer.h"
 
 /* Stray writes hit a device's start, and partition tables and RAID labels also its end. */
 enum {

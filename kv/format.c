@@ -6,10 +6,10 @@
 #include "base/hash.h"
 #include "kv/admin.h"
 #include "kv/backup.h"
-#include "kv/checkpoint.h"
-#include "kv/log.h"
-#include "kv/recovery.h"
-#include "kv/session.h"
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/checkpoint/epoch.h"
+#include "kv/log/log.h"
+#include "kv/recovery/recovery.h"
 
 /* A part of the index takes at most 1/2^this of the store, so that a small store's stays small. */
 enum {

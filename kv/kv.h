@@ -9,7 +9,7 @@
 
 #include "base/error.h"
 #include "gc/policy.h"
-#include "kv/device.h"
+#include "kv/device/device.h"
 
 enum {
     KV_FORMAT_VERSION = 1,

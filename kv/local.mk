@@ -1,50 +1,51 @@
 libstore_la_SOURCES += \
 	kv/admin.h \
-	kv/append.c kv/append.h \
 	kv/background.c kv/background.h \
 	kv/backup.c kv/backup.h \
-	kv/cache.c kv/cache.h \
-	kv/checkpoint.c kv/checkpoint.h \
-	kv/checkpoint_load.c \
-	kv/cleaner.c kv/cleaner.h \
-	kv/cleaner_round.c kv/cleaner_round.h \
-	kv/commit.c kv/commit.h \
-	kv/compress.c kv/compress.h \
-	kv/descriptor.c kv/descriptor.h \
-	kv/device.h \
-	kv/fetch.c kv/fetch.h \
-	kv/file_device.c kv/file_device.h \
-	kv/file_lock.c kv/file_lock.h \
 	kv/format.c \
-	kv/geometry.c kv/geometry.h \
-	kv/host_cache.c kv/host_cache.h \
-	kv/io.c kv/io.h \
-	kv/journal.c kv/journal.h \
-	kv/journal_reader.c kv/journal_reader.h \
 	kv/kv.h \
-	kv/log.c kv/log.h \
-	kv/lookup.c kv/lookup.h \
-	kv/marker.h \
-	kv/pacing.c kv/pacing.h \
-	kv/record.c kv/record.h \
-	kv/recovery.c kv/recovery.h \
-	kv/reindex.c kv/reindex.h \
-	kv/repair.c \
-	kv/replay.c kv/replay.h \
-	kv/restore.c kv/restore.h \
-	kv/salvage.c kv/salvage.h kv/evidence.c kv/evidence.h \
+	kv/salvage.h \
 	kv/scan.c \
-	kv/scanner.c kv/scanner.h \
-	kv/segments.c kv/segments.h \
-	kv/session.c kv/session.h \
 	kv/stats.c kv/stats.h \
-	kv/steady_reader.c kv/steady_reader.h \
 	kv/store.c kv/store.h \
-	kv/superblock.c kv/superblock.h \
-	kv/survey.c kv/survey.h \
-	kv/twin_stream.c kv/twin_stream.h \
-	kv/verify.c \
-	kv/victims.c kv/victims.h \
-	kv/worker.c kv/worker.h \
-	kv/write.c kv/write.h \
-	kv/write_buffer.c kv/write_buffer.h
+	kv/checkpoint/checkpointer.c kv/checkpoint/checkpointer.h \
+	kv/checkpoint/epoch.c kv/checkpoint/epoch.h \
+	kv/clean/cleaner.c kv/clean/cleaner.h \
+	kv/clean/reindexer.c kv/clean/reindexer.h \
+	kv/clean/round.c kv/clean/round.h \
+	kv/device/descriptor.c kv/device/descriptor.h \
+	kv/device/device.h \
+	kv/device/file_device.c kv/device/file_device.h \
+	kv/device/file_lock.c kv/device/file_lock.h \
+	kv/device/host_cache.c kv/device/host_cache.h \
+	kv/device/io.c kv/device/io.h \
+	kv/log/append.c kv/log/append.h \
+	kv/log/log.c kv/log/log.h \
+	kv/map/segments.c kv/map/segments.h \
+	kv/map/victims.c kv/map/victims.h \
+	kv/ondisk/compress.c kv/ondisk/compress.h \
+	kv/ondisk/geometry.c kv/ondisk/geometry.h \
+	kv/ondisk/journal.c kv/ondisk/journal.h \
+	kv/ondisk/journal_reader.c kv/ondisk/journal_reader.h \
+	kv/ondisk/marker.h \
+	kv/ondisk/mirror_stream.c kv/ondisk/mirror_stream.h \
+	kv/ondisk/record.c kv/ondisk/record.h \
+	kv/ondisk/superblock.c kv/ondisk/superblock.h \
+	kv/read/cache.c kv/read/cache.h \
+	kv/read/fetch.c kv/read/fetch.h \
+	kv/read/reader.c kv/read/reader.h \
+	kv/read/scanner.c kv/read/scanner.h \
+	kv/read/segment_scan.c kv/read/segment_scan.h \
+	kv/recovery/checkpoint_load.c \
+	kv/recovery/recovery.c kv/recovery/recovery.h \
+	kv/recovery/replay.c kv/recovery/replay.h \
+	kv/repair/findings.c kv/repair/findings.h \
+	kv/repair/repair.c \
+	kv/repair/restore.c kv/repair/restore.h \
+	kv/repair/salvage.c \
+	kv/repair/steady_reader.c kv/repair/steady_reader.h \
+	kv/repair/verify.c \
+	kv/write/admission.c kv/write/admission.h \
+	kv/write/committer.c kv/write/committer.h \
+	kv/write/pacing.c kv/write/pacing.h \
+	kv/write/write_buffer.c kv/write/write_buffer.h

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "kv/scanner.h"
+#include "kv/read/scanner.h"
 
 struct visit {
     struct kv *kv;

@@ -4,7 +4,7 @@
 
 #include "base/hash.h"
 #include "base/waiting.h"
-#include "kv/lookup.h"
+#include "kv/read/reader.h"
 
 void kv_get_space(struct kv *kv, struct kv_space *space)
 {

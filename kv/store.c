@@ -6,13 +6,13 @@
 
 #include "kv/admin.h"
 #include "kv/background.h"
-#include "kv/cleaner_round.h"
-#include "kv/fetch.h"
-#include "kv/log.h"
-#include "kv/recovery.h"
-#include "kv/reindex.h"
-#include "kv/session.h"
-#include "kv/write.h"
+#include "kv/checkpoint/epoch.h"
+#include "kv/clean/reindexer.h"
+#include "kv/clean/round.h"
+#include "kv/log/log.h"
+#include "kv/read/fetch.h"
+#include "kv/recovery/recovery.h"
+#include "kv/write/admission.h"
 
 enum {
     DEFAULT_COMMIT_INTERVAL_MS = 5000

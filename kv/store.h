@@ -22,15 +22,15 @@
 #ifndef KV_STORE_H
 #define KV_STORE_H
 
-#include "kv/cache.h"
-#include "kv/compress.h"
-#include "kv/geometry.h"
-#include "kv/journal.h"
-#include "kv/pacing.h"
-#include "kv/segments.h"
-#include "kv/superblock.h"
-#include "kv/worker.h"
-#include "kv/write_buffer.h"
+#include "base/worker.h"
+#include "kv/map/segments.h"
+#include "kv/ondisk/compress.h"
+#include "kv/ondisk/geometry.h"
+#include "kv/ondisk/journal.h"
+#include "kv/ondisk/superblock.h"
+#include "kv/read/cache.h"
+#include "kv/write/pacing.h"
+#include "kv/write/write_buffer.h"
 
 enum {
     PREFETCH_AHEAD = 8 /* in a loop over changes that misses the CPU's cache for each */

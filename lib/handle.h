@@ -2,7 +2,7 @@
 #ifndef LIB_HANDLE_H
 #define LIB_HANDLE_H
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 #include "kv/kv.h"
 #include "lib/emberkv.h"
 

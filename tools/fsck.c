@@ -10,7 +10,7 @@
 #include "fs/fuse/volume.h"
 #include "fs/salvage.h"
 #include "kv/admin.h"
-#include "kv/restore.h"
+#include "kv/repair/restore.h"
 #include "kv/stats.h"
 #include "tools/commands.h"
 #include "tools/progress.h"

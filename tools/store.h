@@ -2,7 +2,7 @@
 #ifndef TOOLS_STORE_H
 #define TOOLS_STORE_H
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 #include "kv/kv.h"
 
 /* For a command that can work on every kind of store. */

@@ -4,7 +4,7 @@
 
 #include "fs/fuse/mount_table.h"
 #include "fs/fuse/options.h"
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 
 /* Mounts @file, open at the canonical @source, on the canonical @directory: as fuseblk if it can,
  * since only then do umount(2) and syncfs(2) reach the daemon. Returns the descriptor that requests

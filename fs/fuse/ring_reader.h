@@ -3,7 +3,7 @@
 #ifndef FS_FUSE_RING_READER_H
 #define FS_FUSE_RING_READER_H
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 
 /* NULL if this build, this kernel or its settings have no io_uring. */
 struct file_reader *ring_reader_create(void);

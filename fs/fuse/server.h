@@ -8,7 +8,7 @@
 #include "fs/fuse/options.h"
 #include "fs/fuse/stats_file.h"
 #include "fs/fuse/syncer.h"
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 
 struct server {
     struct file_device *file;

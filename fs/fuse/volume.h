@@ -3,7 +3,7 @@
 #ifndef FS_FUSE_VOLUME_H
 #define FS_FUSE_VOLUME_H
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 #include "kv/kv.h"
 
 enum {

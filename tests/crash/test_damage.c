@@ -1,7 +1,7 @@
 /* Bytes that go bad after they were durable. */
 #include <errno.h>
 
-#include "kv/superblock.h"
+#include "kv/ondisk/superblock.h"
 #include "tests/crash/sample.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"

@@ -8,8 +8,8 @@
 
 #include "base/clock.h"
 #include "base/size.h"
+#include "kv/ondisk/superblock.h"
 #include "kv/salvage.h"
-#include "kv/superblock.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"

@@ -2,7 +2,7 @@
  * read, so the device itself can play the other thread. */
 #include <errno.h>
 
-#include "kv/cleaner_round.h"
+#include "kv/clean/round.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"

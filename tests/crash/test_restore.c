@@ -1,8 +1,8 @@
 /* Restoring both superblocks from the backup. */
 #include <errno.h>
 
-#include "kv/restore.h"
-#include "kv/superblock.h"
+#include "kv/ondisk/superblock.h"
+#include "kv/repair/restore.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"

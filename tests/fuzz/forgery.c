@@ -1,7 +1,7 @@
 #include "tests/fuzz/forgery.h"
 
-#include "kv/record.h"
-#include "kv/superblock.h"
+#include "kv/ondisk/record.h"
+#include "kv/ondisk/superblock.h"
 #include "tests/crash/trial.h"
 #include "tests/support/require.h"
 

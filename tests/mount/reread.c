@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 
 int main(int argc, char **argv)
 {

@@ -1,11 +1,11 @@
 /* A device in RAM that counts its traffic and aborts on any call that breaks the contract of
- * kv/device.h. Untouched bytes take no memory, so it may be huge. Safe for many threads. */
+ * kv/device/device.h. Untouched bytes take no memory, so it may be huge. Safe for many threads. */
 #ifndef TESTS_SUPPORT_MEMORY_DEVICE_H
 #define TESTS_SUPPORT_MEMORY_DEVICE_H
 
 #include <pthread.h>
 
-#include "kv/device.h"
+#include "kv/device/device.h"
 
 enum {
     MEMORY_DEVICE_DISCARDED = 0xd1 /* every byte of a discarded range */

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "kv/superblock.h"
+#include "kv/ondisk/superblock.h"
 #include "tests/support/require.h"
 
 #define FIRST_CHURN_ID ((uint32_t)1 << 31)

@@ -1,5 +1,5 @@
 /* libemberkv through its public header, on real image files. */
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 #include "kv/kv.h"
 #include "lib/emberkv.h"
 #include "tests/support/require.h"

@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "kv/file_device.h"
+#include "kv/device/file_device.h"
 #include "tests/support/suite.h"
 
 static int writeback_error; /* reported once, as the kernel does */

@@ -15,8 +15,8 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "kv/file_device.h"
-#include "kv/file_lock.h"
+#include "kv/device/file_device.h"
+#include "kv/device/file_lock.h"
 #include "tests/support/suite.h"
 
 enum host {

@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "base/hash.h"
-#include "kv/superblock.h"
+#include "kv/ondisk/superblock.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"

@@ -1,8 +1,8 @@
 /* Costs that must not grow with the store. */
 #include <errno.h>
 
-#include "kv/checkpoint.h"
-#include "kv/victims.h"
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/map/victims.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"

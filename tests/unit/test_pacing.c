@@ -1,6 +1,6 @@
 /* Pacing, on a simulated clock. */
 #include "base/clock.h"
-#include "kv/pacing.h"
+#include "kv/write/pacing.h"
 #include "tests/support/suite.h"
 
 enum {

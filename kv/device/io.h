@@ -1,0 +1,55 @@
+/* The store's view of its device: counted, and latched after a failed write or flush. */
+#ifndef KV_DEVICE_IO_H
+#define KV_DEVICE_IO_H
+
+#include <stdatomic.h>
+
+#include "kv/stats.h"
+
+struct io {
+    struct device *device;
+    struct logger *logger;
+    _Atomic uint64_t counters[KV_COUNTER_COUNT];
+    _Atomic uint64_t damage_count;
+    _Atomic uint64_t failed_reads;
+    atomic_bool failed;
+};
+
+/* Memory that any device can read into or write from; release it with free(). */
+uint8_t *io_alloc(size_t size);
+
+/* Reads @size bytes at @offset, which is a multiple of the device's read unit. @buffer needs room
+ * for @size rounded up to that unit. */
+int io_read(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
+
+/* The same, but sector by sector if need be. Sectors that the device refuses become zeros, and the
+ * result is how many bytes that was. @offset is on a sector, and @buffer has room for whole ones.
+ */
+size_t io_read_around(struct io *io, uint64_t offset, uint8_t *buffer, size_t size);
+
+/* Makes the next reads of the range come from the medium. */
+void io_drop_cache(struct io *io, uint64_t offset, uint64_t size);
+
+/* These three give -EIO once any write or flush has failed (invariant 11): the kernel reports a
+ * lost write only once, so a retry that succeeds would prove nothing. Whoever lays out the bytes
+ * of a write counts them by cause. */
+int io_write(struct io *io, uint64_t offset, const uint8_t *buffer, size_t size);
+int io_flush(struct io *io);
+int io_discard(struct io *io, uint64_t offset, uint64_t size);
+
+/* Makes the store read-only for good, because of @error while @doing something. Returns -EIO. */
+int io_fail(struct io *io, const char *doing, int error);
+
+/* Reports that @what, at @address, does not verify. */
+void io_note_damage(struct io *io, const char *what, uint64_t address);
+
+static inline void io_count(struct io *io, enum kv_counter counter, uint64_t amount)
+{
+    atomic_fetch_add_explicit(&io->counters[counter], amount, memory_order_relaxed);
+}
+
+void io_get_counters(struct io *io, struct kv_counters *counters);
+/* Raises each counter to at least what @counters says. Only while opening. */
+void io_restore_counters(struct io *io, const struct kv_counters *counters);
+
+#endif

@@ -1,0 +1,269 @@
+#include "kv/map/segments.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+
+static uint32_t *allocate_groups(uint32_t segment_count)
+{
+    return calloc((size_t)divide_up(segment_count, SEGMENT_GROUP_SIZE), sizeof(uint32_t));
+}
+
+int segments_init(struct segments *segments, uint32_t size, uint32_t first, uint32_t count)
+{
+    *segments = (struct segments){
+        .table = calloc(count, sizeof *segments->table),
+        .least_live = allocate_groups(count),
+        .count = count,
+        .high_water = first,
+        .size_bits = bit_width(size) - 1,
+    };
+    if (!segments->table || !segments->least_live)
+        return -ENOMEM;
+    for (uint32_t n = 0; n < first; n++)
+        segments->table[n].state = SEGMENT_SUPERBLOCK;
+    return 0;
+}
+
+void segments_destroy(struct segments *segments)
+{
+    free(segments->table);
+    free(segments->least_live);
+}
+
+/* The lists are stacks: reusing what was freed last keeps a sparse image small. */
+static void push(struct segments *segments, uint32_t *list, uint32_t segment)
+{
+    segments->table[segment].link = *list;
+    *list = segment;
+}
+
+static uint32_t pop(struct segments *segments, uint32_t *list)
+{
+    const uint32_t segment = *list;
+    if (segment != NO_SEGMENT)
+        *list = segments->table[segment].link;
+    return segment;
+}
+
+void segments_list_free(struct segments *segments)
+{
+    segments->free_count = segments->count - segments->high_water;
+    for (uint32_t n = segments->high_water; n-- > 0;) {
+        const struct segment *entry = &segments->table[n];
+        if (entry->state == SEGMENT_FULL && entry->records == 0) {
+            segments_free(segments, n);
+        } else if (entry->state == SEGMENT_FREE) {
+            push(segments, &segments->discarded_list, n);
+            segments->free_count++;
+        }
+    }
+    segments->free_count -= segments->backup >= segments->high_water;
+}
+
+int segments_grow(struct segments *segments, uint32_t count)
+{
+    struct segment *table = calloc(count, sizeof *table);
+    uint32_t *least_live = allocate_groups(count);
+    if (!table || !least_live) {
+        free(table);
+        free(least_live);
+        return -ENOMEM;
+    }
+    memcpy(table, segments->table, segments->high_water * sizeof *table);
+    memcpy(least_live, segments->least_live, segments_group_count(segments) * sizeof *least_live);
+    table[segments->backup] = segments->table[segments->backup];
+    segments_destroy(segments);
+    segments->table = table;
+    segments->least_live = least_live;
+    segments->free_count += count - segments->count;
+    segments->count = count;
+    return 0;
+}
+
+static void note_live(struct segments *segments, const struct segment *entry)
+{
+    uint32_t *least = &segments->least_live[(entry - segments->table) / SEGMENT_GROUP_SIZE];
+    if (entry->live < *least && segment_can_be_cleaned(entry))
+        *least = entry->live;
+}
+
+/* Makes the bound of @group exact, and tells whether it was. */
+static bool recount_group(struct segments *segments, uint32_t group)
+{
+    const uint32_t first = group * SEGMENT_GROUP_SIZE;
+    const uint32_t bound = segments->least_live[group];
+    segments->least_live[group] = UINT32_MAX;
+    for (uint32_t n = first; n < min_u64(first + SEGMENT_GROUP_SIZE, segments->high_water); n++)
+        note_live(segments, &segments->table[n]);
+    return segments->least_live[group] == bound;
+}
+
+uint32_t segments_emptiest_group(struct segments *segments)
+{
+    /* A bound of 0 is also what every group starts with. */
+    for (uint32_t group = 0; group < segments_group_count(segments); group++)
+        if (segments->least_live[group] == 0 && recount_group(segments, group))
+            return group;
+    for (;;) {
+        uint32_t best = 0;
+        for (uint32_t group = 1; group < segments_group_count(segments); group++)
+            if (segments->least_live[group] < segments->least_live[best])
+                best = group;
+        if (recount_group(segments, best))
+            return best;
+    }
+}
+
+uint32_t segments_pop_free(struct segments *segments)
+{
+    assert(segments->free_count > 0);
+    segments->free_count--;
+    if (segments->freed_list != NO_SEGMENT)
+        return pop(segments, &segments->freed_list);
+    if (segments->discarded_list != NO_SEGMENT)
+        return pop(segments, &segments->discarded_list);
+    segments->high_water += segments->high_water == segments->backup;
+    return segments->high_water++;
+}
+
+static void unlist(struct segments *segments, uint32_t *list, uint32_t segment)
+{
+    while (*list != NO_SEGMENT && *list != segment)
+        list = &segments->table[*list].link;
+    pop(segments, list);
+}
+
+void segments_set_backup(struct segments *segments, uint32_t segment)
+{
+    const uint32_t old = segments->backup;
+    segments->backup = segment;
+    segments->table[segment].state = SEGMENT_SUPERBLOCK;
+    if (segments->free_count > 0) {
+        unlist(segments, &segments->freed_list, segment);
+        unlist(segments, &segments->discarded_list, segment);
+        segments->free_count--;
+    }
+    if (old >= segments->high_water) {
+        segments->table[old].state = SEGMENT_FREE;
+        segments->free_count++;
+    } else if (old != NO_SEGMENT) {
+        segments_free(segments, old);
+    }
+}
+
+uint32_t segments_next_to_discard(struct segments *segments)
+{
+    const uint32_t segment = pop(segments, &segments->freed_list);
+    if (segment != NO_SEGMENT)
+        push(segments, &segments->discarded_list, segment);
+    return segment;
+}
+
+void segments_begin_use(struct segments *segments, uint32_t segment, enum segment_state state,
+                        uint8_t head, uint64_t generation)
+{
+    struct segment *entry = &segments->table[segment];
+    assert(entry->records == 0 && entry->live == 0);
+    segments_set_state(segments, segment, state);
+    *entry = (struct segment){.generation = generation, .state = (uint8_t)state, .head = head};
+}
+
+void segments_set_state(struct segments *segments, uint32_t segment, enum segment_state state)
+{
+    struct segment *entry = &segments->table[segment];
+    if (entry->state == SEGMENT_JOURNAL) {
+        segments->journal_count--;
+        segments->journal_live -= entry->live;
+    }
+    if (state == SEGMENT_JOURNAL) {
+        segments->journal_count++;
+        segments->journal_live += entry->live;
+    }
+    entry->state = (uint8_t)state;
+    segments->high_water = (uint32_t)max_u64(segments->high_water, segment + 1);
+    note_live(segments, entry);
+}
+
+void segments_free(struct segments *segments, uint32_t segment)
+{
+    segments_set_state(segments, segment, SEGMENT_FREE);
+    segments->set_aside_count -= segments->table[segment].is_set_aside;
+    segments->table[segment].is_set_aside = false;
+    push(segments, &segments->freed_list, segment);
+    segments->free_count++;
+}
+
+void segments_set_aside(struct segments *segments, uint32_t segment)
+{
+    segments->set_aside_count += !segments->table[segment].is_set_aside;
+    segments->table[segment].is_set_aside = true;
+}
+
+static void adjust(struct segments *segments, struct segment *entry, int64_t records, int64_t bytes)
+{
+    entry->records += (uint32_t)records;
+    entry->live += (uint32_t)bytes;
+    segments->live += (uint64_t)bytes;
+    if (entry->state == SEGMENT_JOURNAL)
+        segments->journal_live += (uint64_t)bytes;
+    if (bytes < 0)
+        note_live(segments, entry);
+}
+
+void segments_add_record(struct segments *segments, uint64_t place)
+{
+    if (place == PLACE_LOST)
+        segments->lost_keys++;
+    else if (place != PLACE_NONE)
+        adjust(segments, segment_of(segments, place), 1, place_size(place));
+}
+
+void segments_drop_record(struct segments *segments, uint64_t place, uint64_t sequence)
+{
+    if (place == PLACE_LOST) {
+        segments->lost_keys--;
+    } else if (place != PLACE_NONE) {
+        struct segment *entry = segment_of(segments, place);
+        entry->killed_by = sequence;
+        adjust(segments, entry, -1, -(int64_t)place_size(place));
+    }
+}
+
+void segments_lose_records(struct segments *segments, uint32_t segment, uint64_t sequence)
+{
+    struct segment *entry = &segments->table[segment];
+    entry->killed_by = sequence;
+    segments->lost_keys += entry->records;
+    adjust(segments, entry, -(int64_t)entry->records, -(int64_t)entry->live);
+}
+
+void segments_drain_if_empty(struct segments *segments, uint32_t segment)
+{
+    struct segment *entry = &segments->table[segment];
+    if (entry->state != SEGMENT_FULL || entry->records > 0)
+        return;
+    entry->state = SEGMENT_DRAINING;
+    push(segments, &segments->draining_list, segment);
+    segments->draining_count++;
+}
+
+void segments_reclaim(struct segments *segments, uint64_t durable, uint64_t vouched)
+{
+    const struct reclaim_marks last = segments->marks;
+    const uint32_t skipped = last.durable == durable && last.vouched == vouched ? last.blocked : 0;
+    uint32_t *link = &segments->draining_list;
+    bool has_readers = false;
+    for (uint32_t left = segments->draining_count - skipped; left > 0; left--) {
+        struct segment *entry = &segments->table[*link];
+        has_readers |= entry->readers > 0;
+        if (entry->readers > 0 || entry->killed_by > durable || entry->written_by > vouched) {
+            link = &entry->link;
+        } else {
+            segments->draining_count--;
+            segments_free(segments, pop(segments, link));
+        }
+    }
+    segments->marks =
+        (struct reclaim_marks){durable, vouched, has_readers ? skipped : segments->draining_count};
+}

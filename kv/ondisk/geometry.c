@@ -1,0 +1,84 @@
+#include "kv/ondisk/geometry.h"
+
+#include "kv/ondisk/journal.h"
+#include "kv/ondisk/record.h"
+#include "kv/ondisk/superblock.h"
+#include "kv/write/write_buffer.h"
+
+enum {
+    SEGMENT_COUNT_AIM = 2000,
+    MIN_DATA_SEGMENTS = 8,
+    MAX_CHANGE_LIST = 120 * 1024, /* two of them fit a record's value field */
+    /* Each open head strands half a segment, which a small store cannot afford. */
+    SEGMENTS_PER_HEAD = 128,
+    SEGMENTS_PER_BUFFER_SEGMENT = 256,
+};
+
+uint32_t geometry_max_value(uint32_t segment_size)
+{
+    const uint32_t share = segment_size <= MIN_DEFAULT_SEGMENT_SIZE ? 16 : 32;
+    return (uint32_t)min_u64(segment_size / share, KV_MAX_VALUE_SIZE);
+}
+
+void geometry_init(struct geometry *geometry, uint32_t segment_size, uint32_t segment_count)
+{
+    const size_t value_size = geometry_max_value(segment_size);
+    const uint64_t buffer_segments = clamp_u64(segment_count / SEGMENTS_PER_BUFFER_SEGMENT, 2, 8);
+    const uint32_t buffer_size = (uint32_t)min_u64(buffer_segments * segment_size, 8 * MIB);
+    const uint32_t list_max = (uint32_t)min_u64(segment_size / 8, MAX_CHANGE_LIST);
+    const size_t ops = (list_max - MAX_RUNS * JOURNAL_RUN_SIZE) / JOURNAL_MAX_CHANGE_SIZE - 1;
+
+    *geometry = (struct geometry){
+        .segment_size = segment_size,
+        .first_segment = (uint32_t)divide_up(SUPERBLOCK_AREA_SIZE, segment_size),
+        .heads = (uint32_t)clamp_u64(segment_count / SEGMENTS_PER_HEAD, 2, GC_MAX_HEADS),
+        .max_record = record_size_for(KV_MAX_KEY_SIZE, value_size),
+        .buffer_size = buffer_size,
+        .change_list_max = list_max,
+        .limits = {value_size, ops, buffer_size - ops * WRITE_BUFFER_ENTRY_OVERHEAD},
+    };
+}
+
+uint32_t geometry_default_segment_size(uint64_t store_size, uint32_t block_size)
+{
+    uint32_t size = MIN_DEFAULT_SEGMENT_SIZE;
+    while (size < MAX_SEGMENT_SIZE &&
+           (store_size / size / 2 >= SEGMENT_COUNT_AIM || geometry_max_value(size) < block_size))
+        size *= 2;
+    return size;
+}
+
+/* Segments that may hold nothing but garbage, or must be free, at the worst moment. */
+static uint64_t reserved_segments(const struct geometry *geometry)
+{
+    const uint64_t buffer = divide_up(geometry->buffer_size, geometry->segment_size);
+    const uint64_t checkpoints = 4; /* the last, partly filled segment of each copy */
+    const uint64_t journal = 3;
+    const uint64_t commit = buffer + 1 + geometry->heads;
+    /* Batches that use the reserve, and overwrites of records that were being compressed. */
+    const uint64_t overdraft = 1 + buffer;
+    return geometry->first_segment + checkpoints + journal + geometry->heads + CLEANER_SEGMENTS +
+           commit + overdraft;
+}
+
+uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent,
+                           uint32_t unusable)
+{
+    struct geometry geometry;
+    geometry_init(&geometry, segment_size, segment_count);
+    const uint64_t reserved = reserved_segments(&geometry) + unusable;
+    if (segment_count < reserved + MIN_DATA_SEGMENTS)
+        return 0;
+
+    /* Some segment holds no more than the average. Moving that much wastes at most one record at a
+     * segment's end and one sector of padding, and must still gain something. */
+    const uint64_t least_gain = segment_size / 64;
+    const uint64_t usable = segment_size - geometry.max_record - DEVICE_MAX_SECTOR - least_gain;
+    const uint64_t asked = (uint64_t)segment_count * segment_size / 100 * (100 - spare_percent);
+    return min_u64(asked, (segment_count - reserved) * usable);
+}
+
+uint64_t kv_cost(size_t key_size, size_t value_size)
+{
+    return place_size(place_of(0, record_size_for(key_size, value_size))) + KEY_OVERHEAD;
+}

@@ -1,0 +1,47 @@
+/* Every size and limit that follows from the size and number of the segments. */
+#ifndef KV_ONDISK_GEOMETRY_H
+#define KV_ONDISK_GEOMETRY_H
+
+#include "kv/kv.h"
+
+enum {
+    MIN_SEGMENT_SIZE = 16 * 1024,
+    MIN_DEFAULT_SEGMENT_SIZE = 128 * 1024,
+    MAX_SEGMENT_SIZE = 8 * 1024 * 1024,
+    MAX_SEGMENT_COUNT = 1 << 24,
+    /* As many as the largest store has. The table and each checkpoint grow with their number. */
+    MAX_GROWN_SEGMENT_COUNT = 1 << 21,
+    /* Free segments that users leave to the cleaner, beyond those kept for a checkpoint. */
+    CLEANER_SEGMENTS = 5,
+    /* Runs in one commit: two for each head, and one for each further segment that it fills. */
+    MAX_RUNS = 2 * GC_MAX_HEADS + 18,
+    /* What a key costs besides its record: twin copies of the old and the new checkpoint, and room
+     * in the journal for moving it. */
+    KEY_OVERHEAD = 64,
+};
+
+struct geometry {
+    uint32_t segment_size;
+    uint32_t first_segment; /* those before it hold the superblocks */
+    uint32_t heads;
+    uint32_t max_record;
+    uint32_t buffer_size;     /* of the write buffer, and so of a commit's records */
+    uint32_t change_list_max; /* bytes in one commit's list of changes */
+    struct kv_limits limits;  /* batch_ops is also the most changes in a commit */
+};
+
+void geometry_init(struct geometry *geometry, uint32_t segment_size, uint32_t segment_count);
+
+/* The largest value, which bounds what is wasted at a segment's end. */
+uint32_t geometry_max_value(uint32_t segment_size);
+
+/* The segment size for a new store. */
+uint32_t geometry_default_segment_size(uint64_t store_size, uint32_t block_size);
+
+/* How much kv_cost() a store may admit, such that the cleaner can always make room for the next
+ * commit (invariant 9), although @unusable segments are out of its reach. 0 if the store is too
+ * small to work. */
+uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32_t spare_percent,
+                           uint32_t unusable);
+
+#endif

@@ -1,0 +1,100 @@
+#include "kv/ondisk/record.h"
+
+#include "base/hash.h"
+
+enum {
+    CHECKSUM_SIZE = 8,
+    /* The header's second word, from its lowest bit: type 3, codec 2, key size 9, value size 18. */
+    CODEC_SHIFT = 3,
+    KEY_SIZE_SHIFT = 5,
+    VALUE_SIZE_SHIFT = 14,
+};
+
+/* Size classes go in steps of 8 up to LINEAR_LIMIT. Above it they are floating-point numbers,
+ * STEPS to the octave, plus an ALLOWANCE that a block's header and key fit into. */
+enum {
+    ALLOWANCE = 32,
+    LINEAR_LIMIT = 256 + ALLOWANCE,
+    FIRST_FLOAT_CLASS = LINEAR_LIMIT / RECORD_ALIGNMENT + 1,
+    STEP_BITS = 4,
+    STEPS = 1 << STEP_BITS,
+    FIRST_EXPONENT = 4,
+};
+
+uint64_t record_salt(uint64_t store_salt, uint64_t generation, uint64_t address)
+{
+    return hash_mix(hash_mix(store_salt + generation) + address);
+}
+
+static uint64_t checksum_of(const uint8_t *start, uint32_t size, uint64_t salt)
+{
+    return hash_checksum((struct slice){start + CHECKSUM_SIZE, size - CHECKSUM_SIZE}, salt);
+}
+
+uint64_t record_encode(uint8_t *to, const struct record *record, uint64_t salt)
+{
+    const uint32_t size = record_size(record);
+    const uint32_t word = (uint32_t)record->type | (uint32_t)record->codec << CODEC_SHIFT |
+                          (uint32_t)record->key.size << KEY_SIZE_SHIFT |
+                          (uint32_t)record->value.size << VALUE_SIZE_SHIFT;
+
+    store_u64(to + size - RECORD_ALIGNMENT, 0);
+    put_slice(put_slice(put_u32(to + CHECKSUM_SIZE, word), record->key), record->value);
+    const uint64_t checksum = checksum_of(to, size, salt);
+    store_u64(to, checksum);
+    return checksum;
+}
+
+static uint32_t bit_field(uint32_t word, unsigned from, unsigned to)
+{
+    return word >> from & ((1U << (to - from)) - 1);
+}
+
+bool record_parse(struct slice bytes, struct record *record)
+{
+    if (bytes.size < RECORD_MIN_SIZE)
+        return false;
+    const uint32_t word = load_u32(bytes.bytes + CHECKSUM_SIZE);
+    const uint32_t type = bit_field(word, 0, CODEC_SHIFT);
+    const uint32_t codec = bit_field(word, CODEC_SHIFT, KEY_SIZE_SHIFT);
+    const size_t key_size = bit_field(word, KEY_SIZE_SHIFT, VALUE_SIZE_SHIFT);
+    const size_t value_size = word >> VALUE_SIZE_SHIFT;
+    if (type == RECORD_NONE || type > RECORD_COMMIT || codec > CODEC_ZLIB ||
+        record_size_for(key_size, value_size) > bytes.size)
+        return false;
+
+    const uint8_t *key = bytes.bytes + RECORD_HEADER_SIZE;
+    *record = (struct record){
+        .type = (enum record_type)type,
+        .codec = (enum record_codec)codec,
+        .key = {key, key_size},
+        .value = {key + key_size, value_size},
+    };
+    return record_is_pair(record) == (key_size > 0);
+}
+
+bool record_is_intact(const uint8_t *start, const struct record *record, uint64_t salt)
+{
+    return load_u64(start) == checksum_of(start, record_size(record), salt);
+}
+
+uint64_t place_of(uint64_t address, uint32_t size)
+{
+    if (size <= LINEAR_LIMIT)
+        return place_floor(address) | size / RECORD_ALIGNMENT;
+    const uint32_t below = size - ALLOWANCE - 1;
+    const unsigned exponent = bit_width(below / (2 * STEPS));
+    const uint32_t step = (below >> exponent) - STEPS;
+    return place_floor(address) | (FIRST_FLOAT_CLASS + (exponent - FIRST_EXPONENT) * STEPS + step);
+}
+
+uint32_t place_size(uint64_t place)
+{
+    const uint32_t size_class = (uint8_t)place;
+    if (place <= PLACE_LOST)
+        return 0;
+    if (size_class < FIRST_FLOAT_CLASS)
+        return size_class * RECORD_ALIGNMENT;
+    const uint32_t rank = size_class - FIRST_FLOAT_CLASS;
+    return ALLOWANCE + ((STEPS + 1 + rank % STEPS) << (FIRST_EXPONENT + rank / STEPS));
+}

@@ -1,0 +1,86 @@
+/* Records, the unit of the log, and places, which are what the index holds for them. */
+#ifndef KV_ONDISK_RECORD_H
+#define KV_ONDISK_RECORD_H
+
+#include "base/bytes.h"
+
+enum {
+    RECORD_HEADER_SIZE = 12,
+    RECORD_ALIGNMENT = 8,
+    RECORD_MIN_SIZE = 16,
+    RECORD_MAX_VALUE_FIELD = (1 << 18) - 1,
+};
+
+enum record_type {
+    RECORD_NONE, /* never on disk: zeros are padding */
+    RECORD_DATA,
+    RECORD_METADATA,
+    RECORD_RUN,    /* says which commit wrote the records after it */
+    RECORD_COMMIT, /* see journal.h */
+};
+
+enum record_codec {
+    CODEC_NONE,
+    CODEC_ZLIB,
+};
+
+struct record {
+    enum record_type type;
+    enum record_codec codec;
+    struct slice key;
+    struct slice value;
+};
+
+static inline uint32_t record_size_for(size_t key_size, size_t value_size)
+{
+    return (uint32_t)align_up(RECORD_HEADER_SIZE + key_size + value_size, RECORD_ALIGNMENT);
+}
+
+static inline uint32_t record_size(const struct record *record)
+{
+    return record_size_for(record->key.size, record->value.size);
+}
+
+static inline bool record_is_pair(const struct record *record)
+{
+    return record->type == RECORD_DATA || record->type == RECORD_METADATA;
+}
+
+/* Ties a checksum to one store, one use of one segment and one address, so that no leftover and
+ * no copy of a record passes for one (invariant 6). */
+uint64_t record_salt(uint64_t store_salt, uint64_t generation, uint64_t address);
+
+/* Writes record_size() bytes at @to and returns the checksum. */
+uint64_t record_encode(uint8_t *to, const struct record *record, uint64_t salt);
+
+/* Reads the header of the record that starts @bytes, without verifying its checksum. False if it
+ * is malformed or the record runs past the end. @record points into @bytes. */
+bool record_parse(struct slice bytes, struct record *record);
+/* Verifies what record_parse() found at @start. */
+bool record_is_intact(const uint8_t *start, const struct record *record, uint64_t salt);
+
+/* A place is a record's address and a size class in one number. The class rounds the size up by
+ * at most 1/16, and by at most 16 bytes for a block with a short key. Space is accounted in rounded
+ * sizes, so a record can be dropped without being read. */
+enum {
+    PLACE_NONE = 0,
+    PLACE_LOST = 1, /* of a key whose record the cleaner found damaged */
+    PLACE_CLASS_BITS = 8,
+};
+
+uint64_t place_of(uint64_t address, uint32_t size);
+/* 0 for PLACE_NONE and PLACE_LOST. */
+uint32_t place_size(uint64_t place);
+
+static inline uint64_t place_address(uint64_t place)
+{
+    return (place >> PLACE_CLASS_BITS) * RECORD_ALIGNMENT;
+}
+
+/* Places sort by address; this is the lowest at @address. */
+static inline uint64_t place_floor(uint64_t address)
+{
+    return address / RECORD_ALIGNMENT << PLACE_CLASS_BITS;
+}
+
+#endif

@@ -1,0 +1,276 @@
+#include "kv/recovery/recovery.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/ondisk/journal_reader.h"
+#include "kv/recovery/replay.h"
+
+/* Bounds the search for a lost journal in a large, empty store, which fills from its start. */
+enum {
+    MAX_PROBES = 4096
+};
+
+/* A commit that was read, and waits to be vouched for or verified. */
+struct pending {
+    struct pending *next;
+    struct commit_record commit;
+    struct journal_position position;
+    uint8_t lists[];
+};
+
+struct recovery {
+    struct kv *kv;
+    struct pending *first;
+    struct pending *last; /* if there is a first */
+    uint64_t vouched;
+    uint8_t *run_bytes;
+};
+
+static int enqueue(struct recovery *recovery, const struct commit_record *commit,
+                   const struct journal_position *position)
+{
+    struct pending *pending =
+        malloc(sizeof *pending + commit->changes.size + commit->previous_changes.size);
+    if (!pending)
+        return -ENOMEM;
+    *pending = (struct pending){.commit = *commit, .position = *position};
+    uint8_t *second = put_slice(pending->lists, commit->changes);
+    put_slice(second, commit->previous_changes);
+    pending->commit.changes.bytes = pending->lists;
+    pending->commit.previous_changes.bytes = second;
+    if (recovery->first)
+        recovery->last->next = pending;
+    else
+        recovery->first = pending;
+    recovery->last = pending;
+    return 0;
+}
+
+static void dequeue(struct recovery *recovery)
+{
+    struct pending *pending = recovery->first;
+    recovery->first = pending->next;
+    if (pending == recovery->last)
+        recovery->first = recovery->last = NULL;
+    free(pending);
+}
+
+/* Commits missing before the first pending one. */
+static uint64_t gap(const struct recovery *recovery)
+{
+    return recovery->first->commit.sequence - recovery->kv->log.position.sequence - 1;
+}
+
+static int apply_first(struct recovery *recovery)
+{
+    struct kv *kv = recovery->kv;
+    struct log *log = &kv->log;
+    const struct commit_record *commit = &recovery->first->commit;
+    if (gap(recovery) > 1 || commit->changes.size > kv->geometry.change_list_max)
+        return -EBADMSG;
+
+    int result = 0;
+    log->clock = max_u64(log->clock, commit->clock);
+    if (gap(recovery) == 1) {
+        io_note_damage(&kv->io, "commit record (its twin is used)",
+                       segment_start(&log->segments, log->position.current.segment) +
+                           log->position.offset);
+        result = replay_changes(kv, commit->previous_changes);
+    }
+    if (result == 0)
+        result = replay_position(kv, &recovery->first->position);
+    if (result == 0)
+        result = replay_changes(kv, commit->changes);
+    if (result < 0)
+        return result;
+
+    io_restore_counters(&kv->io, &commit->counters);
+    put_slice(log->previous_list, commit->changes);
+    log->previous_list_size = commit->changes.size;
+    if (commit->changes.size > 0)
+        log->last_change = commit->sequence;
+    log->written_flushed = commit->flushed;
+    dequeue(recovery);
+    return 0;
+}
+
+/* Returns 1 and adds up the checksums if all of @run's records are intact, else 0 or -EIO. */
+static int verify_run(struct recovery *recovery, const struct run *run, bool past_cache,
+                      uint64_t *sum)
+{
+    struct kv *kv = recovery->kv;
+    if (!replay_run_is_in_bounds(kv, run))
+        return 0;
+    uint64_t address = segment_start(&kv->log.segments, run->use.segment) + run->offset;
+    const size_t lead = (size_t)(address % kv->io.device->read_unit);
+    if (past_cache)
+        io_drop_cache(&kv->io, address, run->size);
+    if (io_read(&kv->io, address - lead, recovery->run_bytes, lead + run->size) < 0)
+        return -EIO;
+
+    for (struct reader from = {recovery->run_bytes + lead, run->size, false}; from.left > 0;) {
+        struct record record;
+        if (!record_parse((struct slice){from.next, from.left}, &record) ||
+            !record_is_intact(from.next, &record,
+                              record_salt(kv->salt, run->use.generation, address)))
+            return 0;
+        *sum += load_u64(from.next);
+        address += take_slice(&from, record_size(&record)).size;
+    }
+    return 1;
+}
+
+/* Returns 1 if all of the first pending commit reached the device, else 0 or -EIO. */
+static int first_is_whole(struct recovery *recovery, bool past_cache)
+{
+    const struct commit_record *commit = &recovery->first->commit;
+    struct reader from = reader_of(commit->changes);
+    struct journal_entry entry;
+    uint64_t sum = 0;
+    unsigned runs = 0;
+    /* A missing commit that nothing vouches for is the tear itself. */
+    if (gap(recovery) > 0 && commit->sequence - 1 > recovery->vouched)
+        return 0;
+    while (journal_take_entry(&from, &entry)) {
+        if (entry.kind != JOURNAL_RUN)
+            continue;
+        const int result =
+            ++runs > MAX_RUNS ? 0 : verify_run(recovery, &entry.run, past_cache, &sum);
+        if (result <= 0)
+            return result;
+    }
+    return sum == commit->checksum_sum;
+}
+
+static int replay_vouched(struct recovery *recovery, struct journal_reader *reader)
+{
+    struct commit_record commit;
+    int result;
+    while ((result = journal_reader_next(reader, &commit)) > 0) {
+        recovery->vouched = max_u64(recovery->vouched, commit.flushed);
+        result = enqueue(recovery, &commit, &reader->position);
+        while (result == 0 && recovery->first &&
+               recovery->first->commit.sequence <= recovery->vouched)
+            result = apply_first(recovery);
+        if (result < 0)
+            break;
+    }
+    return result;
+}
+
+static int replay_tail(struct recovery *recovery)
+{
+    while (recovery->first) {
+        int result = first_is_whole(recovery, false);
+        if (result == 0) /* one wrong read must not pass for the tear */
+            result = first_is_whole(recovery, true);
+        if (result == 0) {
+            logger_printf(recovery->kv->io.logger,
+                          "the log is torn after commit %" PRIu64 "; what follows is dropped",
+                          recovery->kv->log.position.sequence);
+            return 0;
+        }
+        if (result < 0 || (result = apply_first(recovery)) < 0)
+            return result;
+    }
+    return 0;
+}
+
+/* The journal is a chain, so the loss of a whole segment looks like its end. But the segment after
+ * the lost one would have been taken just now, from among the empty ones, and would vouch for it.
+ */
+static bool journal_goes_on(struct kv *kv, struct journal_reader *reader)
+{
+    const struct segments *segments = &kv->log.segments;
+    unsigned probes = 0;
+    for (uint32_t number = 0; number < segments->count && probes < MAX_PROBES; number++) {
+        const struct segment *segment = &segments->table[number];
+        if (segment->records > 0 ||
+            (segment->state != SEGMENT_FREE && segment->state != SEGMENT_FULL))
+            continue;
+        probes++;
+        if (journal_reader_probe(reader, number, kv->log.position.sequence + 1))
+            return true;
+    }
+    return false;
+}
+
+static int replay(struct kv *kv)
+{
+    struct log *log = &kv->log;
+    struct recovery recovery = {
+        .kv = kv,
+        .vouched = max_u64(kv->superblock.durable_sequence, log->position.sequence),
+        .run_bytes = io_alloc(kv->geometry.segment_size),
+    };
+    struct journal_reader reader;
+    int result = journal_reader_open(&reader, &kv->io, &kv->superblock, &log->position);
+    if (result == 0)
+        result = recovery.run_bytes ? replay_vouched(&recovery, &reader) : -ENOMEM;
+    if (result == 0)
+        result = replay_tail(&recovery);
+    if (result == 0 && log->position.sequence < kv->superblock.last_change)
+        result = -EBADMSG;
+    if (result == 0 && !kv->superblock.identity.closed_cleanly && journal_goes_on(kv, &reader))
+        result = -EBADMSG;
+
+    kv->checkpoints.needed_first = recovery.first || reader.saw_stale;
+    log->written = log->position.sequence;
+    log->durable = min_u64(recovery.vouched, log->position.sequence);
+    while (recovery.first)
+        dequeue(&recovery);
+    journal_reader_close(&reader);
+    free(recovery.run_bytes);
+    return result;
+}
+
+/* Each head goes on in the newest of its segments. */
+static void reopen_heads(struct kv *kv)
+{
+    struct log *log = &kv->log;
+    const unsigned head_count = gc_head_count(log->policy);
+    struct segment *table = log->segments.table;
+    for (uint32_t number = 0; number < log->segments.high_water; number++) {
+        const uint8_t head = table[number].head;
+        if (table[number].state == SEGMENT_FULL && head < head_count &&
+            table[number].generation > table[log->heads[head]].generation)
+            log->heads[head] = number;
+    }
+    for (unsigned head = 0; head < head_count; head++)
+        if (log->heads[head] != NO_SEGMENT)
+            segments_set_state(&log->segments, log->heads[head], SEGMENT_OPEN);
+}
+
+void recovery_settle_space(struct kv *kv)
+{
+    struct segments *segments = &kv->log.segments;
+    /* Free at once, since a session flushes and vouches before it writes anything. */
+    segments_list_free(segments);
+
+    struct index_stats index;
+    index_get_stats(kv->index, &index);
+    kv->used = (int64_t)(segments->live + index.keys * KEY_OVERHEAD);
+}
+
+static int explain(int result, const char *part, struct error *error)
+{
+    if (result == -EBADMSG)
+        return error_set(error, -EUCLEAN, "the %s is damaged; run emberfs fsck to repair it", part);
+    return error_set(error, result, "cannot read the %s: %s", part, strerror(-result));
+}
+
+int recover(struct kv *kv, struct error *error)
+{
+    int result = checkpoint_load(kv);
+    if (result < 0)
+        return explain(result, "checkpoint", error);
+    result = replay(kv);
+    if (result < 0)
+        return explain(result, "journal", error);
+    recovery_settle_space(kv);
+    reopen_heads(kv);
+    return 0;
+}

@@ -1,0 +1,538 @@
+/* A record verifies only against its segment's generation. So a first pass finds the run and commit
+ * records, which state their own, and a second pass then finds the pairs. A third shows those
+ * that were chosen to the layer above. */
+#include "kv/repair/findings.h"
+
+#include <errno.h>
+
+#include "base/hash.h"
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/checkpoint/epoch.h"
+#include "kv/ondisk/marker.h"
+#include "kv/recovery/replay.h"
+
+enum {
+    MAX_GATHERINGS = 3
+};
+
+enum pass_kind {
+    PASS_MARKERS,
+    PASS_PAIRS,
+    PASS_JUDGE,
+    PASS_COUNT,
+};
+
+/* A pass over the device, a segment at a time. */
+struct pass {
+    struct evidence *evidence;
+    struct kv *old;
+    struct inquiry *inquiry;
+    uint64_t records;
+    uint64_t unreadable_bytes;
+    const uint8_t *bytes;
+    uint32_t segment;
+};
+
+static uint64_t address_of(const struct pass *pass, uint32_t offset)
+{
+    return segment_start(&pass->old->log.segments, pass->segment) + offset;
+}
+
+/* Progress stands still while passes are repeated. */
+static void show_progress(const struct pass *pass, enum pass_kind kind)
+{
+    struct inquiry *inquiry = pass->inquiry;
+    const uint64_t count = pass->old->log.segments.count;
+    inquiry->steps_shown = max_u64(inquiry->steps_shown, kind * count + pass->segment + 1);
+    if (inquiry->progress)
+        inquiry->progress->advance(inquiry->progress, inquiry->steps_shown, PASS_COUNT * count);
+}
+
+static void read_segment(struct pass *pass)
+{
+    pass->unreadable_bytes += steady_reader_read(&pass->inquiry->reader, pass->segment);
+    pass->bytes = pass->inquiry->reader.bytes;
+}
+
+static int run_pass(struct pass *pass, enum pass_kind kind, int (*examine)(struct pass *pass))
+{
+    const struct segments *segments = &pass->old->log.segments;
+    int result = 0;
+    pass->unreadable_bytes = 0;
+    for (pass->segment = 0; pass->segment < segments->count && result == 0; pass->segment++) {
+        if (segments->table[pass->segment].state != SEGMENT_SUPERBLOCK) {
+            read_segment(pass);
+            result = examine(pass);
+        }
+        show_progress(pass, kind);
+    }
+    return result;
+}
+
+static bool parse_at(const struct pass *pass, uint32_t offset, struct record *record)
+{
+    const struct slice rest = {pass->bytes + offset, pass->old->geometry.segment_size - offset};
+    return record_parse(rest, record);
+}
+
+static bool is_intact(const struct pass *pass, uint32_t offset, const struct record *record,
+                      uint64_t generation)
+{
+    return record_is_intact(pass->bytes + offset, record,
+                            record_salt(pass->old->salt, generation, address_of(pass, offset)));
+}
+
+/* What a segment held before its latest use was dead by then (invariant 4). */
+static void note_use(struct evidence *evidence, struct segment_use use, uint8_t head)
+{
+    struct found_segment *segment = &evidence->segments[use.segment];
+    if (!session_issued(&evidence->old->superblock, use.generation) ||
+        use.generation < segment->generation)
+        return;
+    if (use.generation > segment->generation || head < JOURNAL_HEAD)
+        segment->head = (uint8_t)min_u64(head, JOURNAL_HEAD);
+    segment->generation = use.generation;
+}
+
+static int add_list(struct pass *pass, const struct commit_record *commit, uint64_t sequence,
+                    struct slice changes)
+{
+    struct evidence *evidence = pass->evidence;
+    if (evidence->has_index && sequence <= pass->old->log.position.sequence)
+        return 0;
+    const struct found_list list = {
+        .sequence = sequence,
+        .flushed = commit->flushed,
+        .epoch = commit->epoch,
+        .segment = pass->segment,
+        .bytes = malloc(changes.size + 1),
+        .size = changes.size,
+    };
+    if (!list.bytes || !LIST_ADD(evidence->lists, list)) {
+        free(list.bytes);
+        return -ENOMEM;
+    }
+    put_slice(list.bytes, changes);
+    return 0;
+}
+
+/* Whether the superblock or the checkpoint shows that a recovery has discarded @commit. */
+static bool is_discarded(const struct evidence *evidence, const struct commit_record *commit)
+{
+    const struct superblock *superblock = &evidence->old->superblock;
+    const struct journal_position *start = &evidence->old->log.position;
+    if (evidence->has_table && commit->sequence > start->sequence && commit->epoch < start->epoch)
+        return true;
+    return commit->sequence > superblock->durable_sequence && commit->epoch != superblock->epoch;
+}
+
+static int add_commit(struct pass *pass, struct slice value)
+{
+    struct commit_record commit;
+    if (!journal_decode_commit(value, &commit) || commit.flushed >= commit.sequence ||
+        is_discarded(pass->evidence, &commit))
+        return 0;
+    io_restore_counters(&pass->old->io, &commit.counters);
+    pass->evidence->clock = max_u64(pass->evidence->clock, commit.clock);
+    const int result = add_list(pass, &commit, commit.sequence, commit.changes);
+    /* An empty twin says nothing: the first commit after a checkpoint may have none to repeat. */
+    if (result < 0 || commit.previous_changes.size == 0)
+        return result;
+    return add_list(pass, &commit, commit.sequence - 1, commit.previous_changes);
+}
+
+/* Every write starts on a sector, with a run record or a commit record. */
+static int find_markers(struct pass *pass)
+{
+    int result = 0;
+    for (uint32_t offset = 0; offset < pass->old->geometry.segment_size && result == 0;
+         offset += DEVICE_MIN_SECTOR) {
+        struct record record;
+        struct segment_use use = {.segment = pass->segment};
+        uint64_t sequence;
+        if (!parse_at(pass, offset, &record) ||
+            !marker_parse(&record, &use.generation, &sequence) ||
+            !session_issued(&pass->old->superblock, use.generation) ||
+            !is_intact(pass, offset, &record, use.generation))
+            continue;
+        note_use(pass->evidence, use, JOURNAL_HEAD);
+        if (record.type == RECORD_COMMIT)
+            result = add_commit(pass, record.value);
+    }
+    return result;
+}
+
+static int compare_sequences(const void *a, const void *b)
+{
+    return compare_u64(((const struct found_list *)a)->sequence,
+                       ((const struct found_list *)b)->sequence);
+}
+
+static int compare_lists(const void *a, const void *b)
+{
+    const int order = compare_sequences(a, b);
+    return order ? order
+                 : compare_u64(((const struct found_list *)b)->epoch,
+                               ((const struct found_list *)a)->epoch);
+}
+
+/* Keeps one list for each commit. A session that numbers a commit again has discarded the older
+ * one, and all that followed it. */
+static void order_lists(struct evidence *evidence)
+{
+    const struct kv *old = evidence->old;
+    uint64_t previous = evidence->has_index ? old->log.position.sequence : 0;
+    uint32_t epoch = 0;
+    size_t kept = 0;
+    evidence->vouched = min_u64(old->superblock.durable_sequence, MAX_SEQUENCE);
+
+    LIST_SORT(evidence->lists, compare_lists);
+    for (size_t n = 0; n < evidence->lists.count; n++) {
+        const struct found_list list = evidence->lists.items[n];
+        if (list.epoch >= epoch)
+            evidence->vouched = max_u64(evidence->vouched, list.flushed);
+        if (list.epoch < epoch || list.sequence <= previous) {
+            free(list.bytes);
+            continue;
+        }
+        if (list.sequence > previous + 1)
+            evidence->last_missing = list.sequence - 1;
+        previous = list.sequence;
+        epoch = list.epoch;
+        evidence->lists.items[kept++] = list;
+    }
+    evidence->lists.count = kept;
+    evidence->last_sequence = min_u64(max_u64(previous, evidence->vouched), MAX_SEQUENCE);
+    if (evidence->vouched > previous)
+        evidence->last_missing = evidence->vouched;
+}
+
+static void note_runs(struct evidence *evidence, const struct found_list *list)
+{
+    struct reader from = {list->bytes, list->size, false};
+    for (struct journal_entry entry; journal_take_entry(&from, &entry);)
+        if (entry.kind == JOURNAL_RUN && replay_run_is_in_bounds(evidence->old, &entry.run))
+            note_use(evidence, entry.run.use, entry.run.head);
+}
+
+/* The place of the next record, of @size bytes, in what is left of a run. */
+static uint64_t take_place(const struct evidence *evidence, struct run *rest, uint32_t size)
+{
+    if (!replay_run_is_in_bounds(evidence->old, rest) || size > rest->size ||
+        rest->use.generation != evidence->segments[rest->use.segment].generation)
+        return PLACE_NONE;
+    const uint64_t start = segment_start(&evidence->old->log.segments, rest->use.segment);
+    rest->offset += size;
+    rest->size -= size;
+    return place_of(start + rest->offset - size, size);
+}
+
+static int add_changes(struct evidence *evidence, const struct found_list *list)
+{
+    struct reader from = {list->bytes, list->size, false};
+    struct run rest = {0};
+    for (struct journal_entry entry; journal_take_entry(&from, &entry);) {
+        if (entry.kind == JOURNAL_RUN)
+            rest = entry.run;
+        if (entry.kind == JOURNAL_RUN || entry.kind == JOURNAL_LOSE)
+            continue;
+        const bool removes = entry.kind == JOURNAL_REMOVE;
+        const struct found_change change = {
+            .digest = entry.digest,
+            .new_place = removes ? PLACE_NONE : take_place(evidence, &rest, entry.size),
+            .old_place = entry.old_place,
+            .sequence = list->sequence,
+            .segment = list->segment,
+            .removes = removes,
+        };
+        if (!LIST_ADD(evidence->changes, change))
+            return -ENOMEM;
+    }
+    return 0;
+}
+
+static int compare_changes(const void *a, const void *b)
+{
+    const struct found_change *first = a;
+    const struct found_change *second = b;
+    const int order = compare_u64(first->digest, second->digest);
+    return order ? order : compare_u64(first->new_place, second->new_place);
+}
+
+static int read_lists(struct evidence *evidence)
+{
+    int result = 0;
+    order_lists(evidence);
+    for (size_t n = evidence->lists.count; n-- > 0;) {
+        struct found_list *list = &evidence->lists.items[n];
+        const bool is_followed =
+            n + 1 < evidence->lists.count && list[1].sequence == list->sequence + 1;
+        list->next_missing = is_followed ? list[1].next_missing : list->sequence + 1;
+        note_runs(evidence, list);
+    }
+    for (size_t n = 0; n < evidence->lists.count && result == 0; n++)
+        result = add_changes(evidence, &evidence->lists.items[n]);
+    LIST_SORT(evidence->changes, compare_changes);
+    return result;
+}
+
+/* The position of the first change that does not sort before these. */
+static size_t seek_change(const struct evidence *evidence, uint64_t digest, uint64_t new_place)
+{
+    const struct found_change wanted = {.digest = digest, .new_place = new_place};
+    size_t low = 0;
+    for (size_t high = evidence->changes.count; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        if (compare_changes(&evidence->changes.items[middle], &wanted) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+size_t evidence_first_change(const struct evidence *evidence, uint64_t digest)
+{
+    return seek_change(evidence, digest, PLACE_NONE);
+}
+
+/* The first commit from @sequence on whose list is lost. */
+static uint64_t next_missing(const struct evidence *evidence, uint64_t sequence)
+{
+    const struct found_list *lists = evidence->lists.items;
+    const size_t count = evidence->lists.count;
+    const struct found_list *found = count == 0
+                                         ? NULL
+                                         : bsearch(&(struct found_list){.sequence = sequence},
+                                                   lists, count, sizeof *lists, compare_sequences);
+    return found ? found->next_missing : sequence;
+}
+
+/* Whether @record can have been in the index, at the checkpoint or later. It comes with the
+ * sequence number of the run or commit record before it. If it lies @after_gap, its own may have
+ * been destroyed: then it is a later commit's. */
+static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap,
+                        struct found_record *record)
+{
+    const struct evidence *evidence = pass->evidence;
+    const struct kv *old = pass->old;
+    const struct segment *then = &old->log.segments.table[pass->segment];
+    const size_t at = seek_change(evidence, record->digest, record->place);
+    const bool listed = at < evidence->changes.count &&
+                        evidence->changes.items[at].digest == record->digest &&
+                        evidence->changes.items[at].new_place == record->place;
+    if (listed)
+        record->latest = record->sequence = evidence->changes.items[at].sequence;
+
+    uint64_t least = 0;
+    if (evidence->has_table) {
+        const uint64_t generation = evidence->segments[pass->segment].generation;
+        if (generation == then->generation && offset < then->fill)
+            return !evidence->has_index || index_holds(old->index, record->digest, record->place);
+        if (generation != then->generation && generation < old->superblock.checkpoint.generation)
+            return false;
+        least = old->log.position.sequence + 1;
+    }
+    if (listed)
+        return record->sequence >= least;
+
+    const uint64_t stated = record->sequence;
+    record->sequence = next_missing(evidence, max_u64(stated, least));
+    return (after_gap || record->sequence == stated) && record->sequence <= evidence->last_sequence;
+}
+
+/* Whether a record of the segment's latest use starts at @offset. */
+static bool find_record(const struct pass *pass, uint32_t offset, struct record *record)
+{
+    return parse_at(pass, offset, record) &&
+           (record_is_pair(record) ? record_size(record) <= pass->old->geometry.max_record
+                                   : offset % DEVICE_MIN_SECTOR == 0) &&
+           is_intact(pass, offset, record, pass->evidence->segments[pass->segment].generation);
+}
+
+/* The records from *@first on lie before a marker of commit @sequence, so none is later. */
+static void date_records(struct evidence *evidence, size_t *first, uint64_t sequence)
+{
+    for (; *first < evidence->records.count; ++*first) {
+        struct found_record *record = &evidence->records.items[*first];
+        record->latest = max_u64(min_u64(record->latest, sequence), record->sequence);
+    }
+}
+
+static int find_pairs(struct pass *pass)
+{
+    struct found_segment *segment = &pass->evidence->segments[pass->segment];
+    size_t undated = pass->evidence->records.count;
+    uint64_t sequence = 0;
+    bool after_gap = true;
+    if (segment->generation == 0)
+        return 0;
+
+    for (uint32_t offset = 0, size; offset < pass->old->geometry.segment_size; offset += size) {
+        struct record record;
+        uint64_t generation;
+        const bool found = find_record(pass, offset, &record);
+        size = found ? record_size(&record) : RECORD_ALIGNMENT;
+        if (found)
+            segment->fill = offset + size;
+        if (!found || !record_is_pair(&record)) {
+            after_gap = !found || !marker_parse(&record, &generation, &sequence);
+            if (!after_gap) {
+                segment->sequence = sequence;
+                date_records(pass->evidence, &undated, sequence);
+            }
+            continue;
+        }
+        struct found_record pair = {
+            .digest = hash_key(record.key, pass->old->key_seed),
+            .key_checksum = hash_checksum(record.key, 0),
+            .sequence = sequence,
+            .latest = after_gap ? UINT64_MAX : sequence,
+            .place = place_of(address_of(pass, offset), size),
+        };
+        pass->records++;
+        if (was_indexed(pass, offset, after_gap, &pair) && !LIST_ADD(pass->evidence->records, pair))
+            return -ENOMEM;
+    }
+    return 0;
+}
+
+static int load_checkpoint(struct evidence *evidence)
+{
+    const struct segments *segments = &evidence->old->log.segments;
+    const int result = checkpoint_load(evidence->old);
+    evidence->has_index = result == 0 && evidence->old->log.position.sequence <= MAX_SEQUENCE;
+    evidence->has_table = segments->journal_count == 2; /* marking those is the table's last step */
+    evidence->clock = evidence->old->log.clock;
+
+    for (uint32_t n = 0; n < segments->count; n++) {
+        const struct segment *listed = &segments->table[n];
+        evidence->segments[n] = (struct found_segment){
+            .generation = listed->generation,
+            .head = listed->head,
+            .worth = listed->state == SEGMENT_CHECKPOINT ? WORTH_KEEPING : WORTH_NOTHING,
+        };
+    }
+    for (unsigned copy = 0; copy < 2 && evidence->has_table; copy++) {
+        const uint32_t first = evidence->old->superblock.checkpoint.first_segment[copy];
+        evidence->segments[first].worth = WORTH_KEEPING;
+    }
+    return result == -ENOMEM ? result : 0;
+}
+
+static int gather_once(struct evidence *evidence, struct inquiry *inquiry,
+                       const struct superblock *superblock, struct kv_salvage_summary *summary)
+{
+    const struct kv_options options = {.read_only = true, .cache_size = 1};
+    *evidence = (struct evidence){
+        .segments = calloc(superblock_segment_count(superblock), sizeof *evidence->segments),
+    };
+    if (!evidence->segments ||
+        store_create(inquiry->reader.device, superblock, &options, &evidence->old) < 0)
+        return -ENOMEM;
+
+    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
+    int result = load_checkpoint(evidence);
+    if (result == 0)
+        result = run_pass(&pass, PASS_MARKERS, find_markers);
+    if (result == 0)
+        result = read_lists(evidence);
+    if (result == 0)
+        result = run_pass(&pass, PASS_PAIRS, find_pairs);
+    summary->records = pass.records;
+    summary->unreadable_bytes = pass.unreadable_bytes;
+    return result;
+}
+
+/* The reader remembers what each segment really holds, so the next attempt is not misled again. */
+int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
+                    const struct superblock *superblock, struct kv_salvage_summary *summary)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        inquiry->reader.was_misled = false;
+        const int result = gather_once(evidence, inquiry, superblock, summary);
+        if (result < 0 || !inquiry->reader.was_misled || attempt == MAX_GATHERINGS)
+            return result;
+        evidence_free(evidence);
+    }
+}
+
+/* Returns 1 if @judge has seen @found, and 0 if it no longer reads. */
+static int show_record(struct pass *pass, const struct found_record *found,
+                       struct kv_salvage_judge *judge, uint8_t *value)
+{
+    const uint32_t segment = segment_number(&pass->old->log.segments, found->place);
+    if (segment != pass->segment) {
+        pass->segment = segment;
+        read_segment(pass);
+        show_progress(pass, PASS_JUDGE);
+    }
+    struct record record;
+    if (!find_record(pass, (uint32_t)(place_address(found->place) - address_of(pass, 0)), &record))
+        return 0;
+
+    struct kv_candidate candidate = {record.key, {value, 0}, found->sequence, found->latest};
+    int result = 0;
+    if (record.type == RECORD_METADATA)
+        result = record_get_value(&record, value, KV_MAX_VALUE_SIZE, &candidate.value.size);
+    if (result == -EBADMSG || candidate.value.size > KV_MAX_VALUE_SIZE)
+        return 0;
+    if (result == 0)
+        result = judge->examine(judge, &candidate);
+    return result < 0 ? result : 1;
+}
+
+static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *was_shown,
+                      uint8_t *value)
+{
+    struct evidence *evidence = pass->evidence;
+    struct found_record *records = evidence->records.items;
+    for (size_t n = 0; n < evidence->records.count; n++) {
+        const int result = show_record(pass, &records[n], judge, value);
+        if (result < 0)
+            return result;
+        was_shown[n] = result > 0;
+    }
+    const int result = judge->conclude(judge);
+    if (result < 0)
+        return result;
+
+    size_t kept = 0;
+    for (size_t n = 0, shown = 0; n < evidence->records.count; n++) {
+        const bool is_deleted = was_shown[n] && judge->is_deleted(judge, shown++);
+        if (!is_deleted || !evidence_is_uncertain(evidence, &records[n]))
+            records[kept++] = records[n];
+    }
+    evidence->records.count = kept;
+    return 0;
+}
+
+int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
+                    struct kv_salvage_judge *judge)
+{
+    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
+    int result = 0;
+    if (judge) {
+        bool *was_shown = calloc(evidence->records.count + 1, sizeof *was_shown);
+        uint8_t *value = malloc(KV_MAX_VALUE_SIZE);
+        result = was_shown && value ? hear_judge(&pass, judge, was_shown, value) : -ENOMEM;
+        free(was_shown);
+        free(value);
+    }
+    pass.segment = pass.old->log.segments.count - 1;
+    if (result == 0)
+        show_progress(&pass, PASS_JUDGE);
+    return result;
+}
+
+void evidence_free(struct evidence *evidence)
+{
+    if (evidence->old)
+        kv_abandon(evidence->old);
+    for (size_t n = 0; n < evidence->lists.count; n++)
+        free(evidence->lists.items[n].bytes);
+    free(evidence->lists.items);
+    free(evidence->changes.items);
+    free(evidence->records.items);
+    free(evidence->segments);
+}

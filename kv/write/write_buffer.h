@@ -1,0 +1,68 @@
+/* Puts and deletes that wait for their commit. A rewrite replaces its predecessor here, and so
+ * never reaches the device. All memory is taken at the start, so a write cannot run out of it.
+ * No locking; store.h says which lock guards what. */
+#ifndef KV_WRITE_WRITE_BUFFER_H
+#define KV_WRITE_WRITE_BUFFER_H
+
+#include "kv/ondisk/record.h"
+
+enum {
+    WRITE_BUFFER_ENTRY_OVERHEAD = 32 /* header and alignment, at most */
+};
+
+struct buffer_entry {
+    uint64_t digest;
+    uint32_t next;     /* in its hash chain, as an arena offset plus one */
+    uint32_t capacity; /* of @bytes */
+    uint32_t value_size;
+    uint16_t key_size;
+    uint8_t type;        /* enum record_type; RECORD_NONE for a delete */
+    bool replaces : 1;   /* the key will be in the index when this is committed */
+    bool superseded : 1; /* a later entry has the key */
+    bool compressed : 1; /* the value is in CODEC_ZLIB already */
+    uint8_t bytes[];     /* the key, then the value */
+};
+
+struct write_buffer {
+    uint8_t *arena;
+    size_t size;
+    size_t used;
+    uint32_t *chains;
+    size_t chain_mask;
+    size_t keys;
+    int64_t cost; /* how much its batches changed the used space */
+};
+
+/* Returns 0 or -ENOMEM. Destroy it either way. */
+int write_buffer_init(struct write_buffer *buffer, size_t size, size_t max_keys);
+void write_buffer_destroy(struct write_buffer *buffer);
+void write_buffer_clear(struct write_buffer *buffer);
+
+/* The arena bytes that an entry takes to hold @capacity bytes of key and value. */
+static inline size_t write_buffer_entry_size(size_t capacity)
+{
+    return (size_t)(sizeof(struct buffer_entry) + align_up(capacity, 8));
+}
+
+struct buffer_entry *write_buffer_find(const struct write_buffer *buffer, uint64_t digest,
+                                       struct slice key);
+
+/* How many keys have @digest. */
+uint32_t write_buffer_count(const struct write_buffer *buffer, uint64_t digest);
+
+/* Adding is two steps, so that the copying needs no lock against readers. An allocated entry is
+ * invisible until it is linked, in place of @predecessor if there is one. The arena has room. */
+struct buffer_entry *write_buffer_allocate(struct write_buffer *buffer, uint64_t digest,
+                                           struct slice key, size_t capacity);
+void write_buffer_link(struct write_buffer *buffer, struct buffer_entry *entry,
+                       struct buffer_entry *predecessor);
+
+/* Takes all but the key from @record. */
+void buffer_entry_set(struct buffer_entry *entry, const struct record *record);
+struct record buffer_entry_record(const struct buffer_entry *entry);
+
+/* The entry after @entry (the first, for NULL) in the order of their arrival, or NULL. */
+const struct buffer_entry *write_buffer_next(const struct write_buffer *buffer,
+                                             const struct buffer_entry *entry);
+
+#endif
