@@ -20,7 +20,7 @@ struct kv_verdict {
     uint64_t records;
     uint64_t bytes;
     uint64_t bad_records;  /* live records that are damaged: their keys read as -EIO */
-    uint64_t bad_copies;   /* of superblocks, checkpoint pages or commits, whose twins are good */
+    uint64_t bad_copies;   /* of superblocks, checkpoint pages or commits, whose mirrors are good */
     uint64_t bad_accounts; /* segments whose accounts disagree with their records */
 };
 

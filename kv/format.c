@@ -79,7 +79,7 @@ int store_build_begin(struct kv *kv, unsigned index_value_bits)
 {
     const uint64_t size = kv->superblock.identity.size;
     const struct index_config config = {
-        .value_bits = (unsigned)max_u64(index_value_bits, bit_width(place_floor(size - 1))),
+        .value_bits = (unsigned)max_u64(index_value_bits, bit_width(address_floor(size - 1))),
         .bucket_bits = (unsigned)clamp_u64(bit_width(size >> STORE_TO_BUCKET_BITS),
                                            INDEX_MIN_BUCKET_BITS, INDEX_MAX_BUCKET_BITS),
     };

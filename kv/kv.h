@@ -99,7 +99,7 @@ bool kv_starts_at(struct device *device, uint64_t offset);
 int kv_identify(struct device *device, struct kv_identity *identity, struct error *error);
 
 /* Recovers the store, writing nothing. Fails like kv_identify(), or with -EUCLEAN if the
- * checkpoint or the journal is damaged beyond its twin. @device must outlive the store.
+ * checkpoint or the journal is damaged beyond its mirror. @device must outlive the store.
  *
  * No thread is started: commits, cleaning and checkpoints run inside the calls that need them, in
  * an order that those calls alone decide. */

@@ -90,12 +90,12 @@ int kv_locate(struct kv *kv, struct slice key, struct kv_location *location)
         return result == -EBADMSG ? -EIO : result;
 
     *location = (struct kv_location){
-        .address = place_address(lookup.place),
+        .address = address_offset(lookup.place),
         .record_size = lookup.record_size,
         .segment = segment_number(&kv->log.segments, lookup.place),
         .compressed = lookup.codec != CODEC_NONE,
     };
-    if (lookup.place != PLACE_NONE)
+    if (lookup.place != ADDRESS_NONE)
         kv_get_segments(kv, location->segment, &location->info, 1);
     return 0;
 }

@@ -156,16 +156,16 @@ int store_check_writable(struct kv *kv)
     return kv->read_only || kv->io.failed ? -EROFS : 0;
 }
 
-/* Whether the superblock lacks something that is worth a session of its own. */
+/* Whether the superblock lacks something that is worth an epoch of its own. */
 static bool has_news(struct kv *kv)
 {
     struct kv_identity identity;
     pthread_mutex_lock(&kv->state_lock);
     identity = kv->superblock.identity;
     const uint64_t bytes_read = kv->superblock.counters.of[KV_APP_BYTES_READ];
-    const bool lacks_twin = kv->superblock.bad_copies > 0;
+    const bool lacks_mirror = kv->superblock.bad_copies > 0;
     pthread_mutex_unlock(&kv->state_lock);
-    return !identity.closed_cleanly || lacks_twin ||
+    return !identity.closed_cleanly || lacks_mirror ||
            kv->io.counters[KV_APP_BYTES_READ] != bytes_read ||
            (!identity.damage_seen && kv->io.damage_count > kv->damage_repaired);
 }

@@ -15,8 +15,8 @@
  *   log.flush_lock    one flush at a time, so that its error reaches whoever relies on it
  *   state_lock        what readers look at; never held across I/O
  *
- * The index, the address of the segment table, and each segment's generation and fill change only
- * under both log.lock and state_lock, so either lock is enough to read them. The same goes for
+ * The index, the device_offset of the segment table, and each segment's generation and fill change
+ * only under both log.lock and state_lock, so either lock is enough to read them. The same goes for
  * the active buffer with writer_lock and state_lock, and for the superblock with checkpoints.lock
  * and state_lock. A segment's readers belong to state_lock. */
 #ifndef KV_STORE_H
@@ -39,8 +39,8 @@ enum {
 /* One key's part in a commit. */
 struct change {
     uint64_t digest;
-    uint64_t old_place;
-    uint64_t new_place;
+    uint64_t old_address;
+    uint64_t new_address;
     struct record record; /* RECORD_NONE removes the key */
     uint8_t head;
 };
@@ -64,8 +64,8 @@ struct log {
     _Atomic uint64_t written;         /* the last commit handed to the device */
     _Atomic uint64_t written_flushed; /* what that commit calls durable */
     _Atomic uint64_t durable;         /* the last commit flushed */
-    _Atomic uint64_t vouched;         /* the last commit that something durable calls durable */
-    _Atomic uint64_t last_change;     /* the last commit that was not a seal */
+    _Atomic uint64_t confirmed;       /* the last commit that something durable calls durable */
+    _Atomic uint64_t last_change;     /* the last commit that was not empty */
     _Atomic uint64_t unflushed_bytes;
     _Atomic uint64_t unsealed_bytes; /* written since the last seal or sync */
 };
@@ -177,9 +177,9 @@ int store_create(struct device *device, const struct superblock *superblock,
 int store_build_begin(struct kv *kv, unsigned index_value_bits);
 int store_build_finish(struct kv *kv);
 
-static inline int64_t place_cost(uint64_t place)
+static inline int64_t place_cost(uint64_t address)
 {
-    return place == PLACE_NONE ? 0 : (int64_t)place_size(place) + KEY_OVERHEAD;
+    return address == ADDRESS_NONE ? 0 : (int64_t)address_size(address) + KEY_OVERHEAD;
 }
 
 static inline uint32_t store_sector(const struct kv *kv)

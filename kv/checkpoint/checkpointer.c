@@ -49,7 +49,7 @@ uint32_t checkpoint_reserve(const struct kv *kv, uint64_t more_keys)
     const struct checkpoints *checkpoints = &kv->checkpoints;
     /* A little over, since an index rebuilt by replay may have split at other moments. */
     const uint64_t bytes = size_bound(kv, kv->log.segments.count, more_keys);
-    const uint64_t need = twin_stream_segments(bytes + bytes / 32, kv->geometry.segment_size);
+    const uint64_t need = mirror_stream_segments(bytes + bytes / 32, kv->geometry.segment_size);
 
     /* Writing one frees its predecessor, which may be smaller than the one after will be. */
     const bool writing = checkpoints->segments_being_written > 0;
@@ -92,7 +92,7 @@ struct draft {
     size_t table_size;
     struct index_snapshot *snapshot;
     uint8_t *piece;
-    struct twin_stream stream;
+    struct mirror_stream stream;
     uint64_t flushed; /* bytes of both its copies */
 };
 
@@ -124,7 +124,7 @@ static size_t encode_table(const struct log *log, uint8_t *start)
 static int begin(struct kv *kv, struct draft *draft)
 {
     struct log *log = &kv->log;
-    const uint32_t need = twin_stream_segments(present_size_bound(kv), kv->geometry.segment_size);
+    const uint32_t need = mirror_stream_segments(present_size_bound(kv), kv->geometry.segment_size);
     log_reclaim(kv);
     if (log->segments.free_count < need)
         return -ENOSPC;
@@ -148,7 +148,8 @@ static int begin(struct kv *kv, struct draft *draft)
     draft->table_size = encode_table(log, draft->table);
     for (uint32_t n = 0; n < need; n++)
         segments[n] = log_open_segment(kv, SEGMENT_CHECKPOINT, JOURNAL_HEAD).segment;
-    twin_stream_create(&draft->stream, &kv->io, &kv->superblock, log->next_generation++, segments);
+    mirror_stream_create(&draft->stream, &kv->io, &kv->superblock, log->next_generation++,
+                         segments);
     kv->checkpoints.segments_being_written = need;
     kv->checkpoints.changes_since = 0;
     kv->checkpoints.journal_bytes_since = 0;
@@ -160,7 +161,7 @@ static int begin(struct kv *kv, struct draft *draft)
  * is kept to the size of a commit. An error is latched, and fails the stream's next write. */
 static void flush_behind(struct kv *kv, struct draft *draft)
 {
-    const uint64_t written = 2 * draft->stream.page * TWIN_PAGE_SIZE;
+    const uint64_t written = 2 * draft->stream.page * MIRROR_PAGE_SIZE;
     if (written - draft->flushed < kv->geometry.buffer_size / 2)
         return;
     draft->flushed = written;
@@ -171,7 +172,7 @@ static void flush_behind(struct kv *kv, struct draft *draft)
 
 static int write_stream(struct kv *kv, struct draft *draft)
 {
-    twin_stream_write(&draft->stream, (struct slice){draft->table, draft->table_size});
+    mirror_stream_write(&draft->stream, (struct slice){draft->table, draft->table_size});
     struct slice piece = {draft->piece, 0};
     do {
         uint8_t frame[sizeof(uint32_t)];
@@ -179,8 +180,8 @@ static int write_stream(struct kv *kv, struct draft *draft)
         piece.size = index_snapshot_next(draft->snapshot, draft->piece);
         pthread_mutex_unlock(&kv->state_lock);
         store_u32(frame, (uint32_t)piece.size);
-        twin_stream_write(&draft->stream, (struct slice){frame, sizeof frame});
-        twin_stream_write(&draft->stream, piece);
+        mirror_stream_write(&draft->stream, (struct slice){frame, sizeof frame});
+        mirror_stream_write(&draft->stream, piece);
         flush_behind(kv, draft);
     } while (piece.size > 0 && draft->stream.error == 0);
 
@@ -189,7 +190,7 @@ static int write_stream(struct kv *kv, struct draft *draft)
     index_snapshot_release(kv->index, draft->snapshot);
     pthread_mutex_unlock(&kv->state_lock);
     pthread_mutex_unlock(&kv->log.lock);
-    return twin_stream_finish(&draft->stream);
+    return mirror_stream_finish(&draft->stream);
 }
 
 /* Lets go of what both superblocks no longer need. Needs log.lock. */
@@ -212,7 +213,7 @@ static void release_predecessors(struct kv *kv, const struct draft *draft)
 static void end(struct kv *kv, const struct draft *draft, bool succeeded)
 {
     struct checkpoints *checkpoints = &kv->checkpoints;
-    const uint32_t kept = succeeded ? twin_stream_segments_used(&draft->stream) : 0;
+    const uint32_t kept = succeeded ? mirror_stream_segments_used(&draft->stream) : 0;
 
     pthread_mutex_lock(&kv->log.lock);
     if (succeeded) {
@@ -244,7 +245,7 @@ int checkpoint_write_locked(struct kv *kv)
         }
         end(kv, &draft, result == 0);
     }
-    twin_stream_close(&draft.stream);
+    mirror_stream_close(&draft.stream);
     free(draft.table);
     free(draft.piece);
     return result;

@@ -34,7 +34,7 @@ bool checkpoint_is_due(const struct kv *kv, enum checkpoint_occasion occasion);
 uint32_t checkpoint_reserve(const struct kv *kv, uint64_t more_keys);
 
 /* These return 0, -EIO, -ENOMEM or -ENOSPC; after the last two the store goes on as before.
- * The first two do nothing outside a session. The third needs checkpoints.lock. */
+ * The first two do nothing outside an epoch. The third needs checkpoints.lock. */
 int checkpoint_write(struct kv *kv);
 int checkpoint_write_if_due(struct kv *kv, enum checkpoint_occasion occasion);
 int checkpoint_write_locked(struct kv *kv);

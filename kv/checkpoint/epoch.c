@@ -6,7 +6,7 @@
 #include "kv/checkpoint/checkpointer.h"
 #include "kv/log/log.h"
 
-/* A session that has opened this many segments yields to a new one, before its generations run
+/* An epoch that has opened this many segments yields to a new one, before its generations run
  * into the next epoch's. */
 #define GENERATIONS_PER_SESSION ((uint64_t)1 << 31)
 
@@ -22,7 +22,7 @@ int session_write_superblock(struct kv *kv, struct superblock next)
     if (result == 0)
         result = superblock_write(&kv->io, &next);
     if (result == 0)
-        log->vouched = next.durable_sequence;
+        log->confirmed = next.durable_sequence;
     pthread_mutex_unlock(&log->flush_lock);
     if (result < 0)
         return result;

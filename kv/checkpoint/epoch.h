@@ -19,7 +19,7 @@ int session_end(struct kv *kv);
  * Needs checkpoints.lock. Returns 0 or -EIO. */
 int session_write_superblock(struct kv *kv, struct superblock next);
 
-/* Makes every commit so far durable and vouched for, so that draining segments can be freed. */
+/* Makes every commit so far durable and confirmed, so that draining segments can be freed. */
 int session_vouch(struct kv *kv);
 
 static inline uint64_t session_first_generation(uint32_t epoch)
@@ -27,7 +27,7 @@ static inline uint64_t session_first_generation(uint32_t epoch)
     return (uint64_t)epoch << 32;
 }
 
-/* Whether a session so far can have issued @generation. */
+/* Whether an epoch so far can have issued @generation. */
 static inline bool session_issued(const struct superblock *superblock, uint64_t generation)
 {
     return generation >= session_first_generation(1) && generation >> 32 <= superblock->epoch;

@@ -52,7 +52,7 @@ static int move_entries(struct kv *kv, const change_list *live)
         lock_index(kv);
         for (size_t n = done; n < min_u64(done + SLICE, live->count) && result == 0; n++)
             result =
-                index_rebuild_entry(kv->index, live->items[n].digest, live->items[n].old_place);
+                index_rebuild_entry(kv->index, live->items[n].digest, live->items[n].old_address);
         unlock_index(kv);
     }
     return result;

@@ -1,6 +1,6 @@
 /* Rebuilds the index when it asks for that, while the store is in use. It reads each segment that
- * has live records, since only their keys give back the whole digests. No place changes, so nothing
- * is journaled; a checkpoint at the end makes the new shape last. */
+ * has live records, since only their keys give back the whole digests. No address changes, so
+ * nothing is journaled; a checkpoint at the end makes the new shape last. */
 #ifndef KV_CLEAN_REINDEXER_H
 #define KV_CLEAN_REINDEXER_H
 

@@ -102,7 +102,7 @@ static int fail(struct error *error, const char *doing)
 /* The kernel lets go of a device a moment after its fuseblk daemon has died or finished. */
 static int claim(struct file_device *file, const char *path, struct error *error)
 {
-    for (unsigned waited_ms = 0; waited_ms < FILE_LOCK_IN_USE_PATIENCE_MS;
+    for (unsigned waited_ms = 0; waited_ms < FILE_LOCK_IN_USE_TIMEOUT_MS;
          waited_ms += FILE_LOCK_POLL_MS) {
         file->claim_fd = descriptor_open(path, O_RDONLY | O_EXCL);
         if (file->claim_fd >= 0)

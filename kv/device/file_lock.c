@@ -17,7 +17,7 @@
 #define SMB_MARK_BYTE (SMB_MAIN_BYTE + 1)
 
 enum {
-    CLOSING_PATIENCE_MS = 120 * 1000
+    CLOSING_TIMEOUT_MS = 120 * 1000
 };
 
 static bool is_on_smb(int fd)
@@ -98,8 +98,8 @@ static int await_main_lock(struct file_lock *lock)
         if (result != -EWOULDBLOCK && result != -EINTR)
             return result;
         const uint64_t waited_ms = (clock_now_ns() - start) / NS_PER_MS;
-        if (waited_ms > CLOSING_PATIENCE_MS ||
-            (waited_ms > FILE_LOCK_IN_USE_PATIENCE_MS && is_marked(lock)))
+        if (waited_ms > CLOSING_TIMEOUT_MS ||
+            (waited_ms > FILE_LOCK_IN_USE_TIMEOUT_MS && is_marked(lock)))
             return -EBUSY;
         clock_sleep_ns(FILE_LOCK_POLL_MS * NS_PER_MS);
     }

@@ -13,7 +13,7 @@
 enum {
     FILE_LOCK_POLL_MS = 5,
     /* After umount returns, a plain FUSE daemon needs a moment to notice. */
-    FILE_LOCK_IN_USE_PATIENCE_MS = 2000,
+    FILE_LOCK_IN_USE_TIMEOUT_MS = 2000,
 };
 
 struct file_lock {

@@ -68,7 +68,7 @@ struct append_plan append_plan(const struct kv *kv, const struct commit *commit)
         plan.head_bytes[change->head] += size;
         plan.head_records[change->head]++;
         plan.bytes += size;
-        plan.inserts += change->old_place == PLACE_NONE;
+        plan.inserts += change->old_address == ADDRESS_NONE;
     }
 
     const uint64_t small = min_u64((uint64_t)SMALL_COMMIT_SECTORS * store_sector(kv),
@@ -123,15 +123,15 @@ static void advance(struct appender *appender, enum kv_counter cause, uint32_t s
 static void stage_change(struct appender *appender, struct change *change)
 {
     const uint32_t size = record_size(&change->record);
-    change->new_place = place_of(address_at(appender, stage_end(appender)), size);
-    segments_add_record(&appender->kv->log.segments, change->new_place);
+    change->new_address = address_of(address_at(appender, stage_end(appender)), size);
+    segments_add_record(&appender->kv->log.segments, change->new_address);
     appender->checksum_sum += encode_at(appender, stage_end(appender), &change->record);
     advance(appender, cause_of(appender, change->record.type), size);
 }
 
 static void list_change(struct appender *appender, const struct change *change)
 {
-    appender->list_end = journal_put_change(appender->list_end, change->digest, change->old_place,
+    appender->list_end = journal_put_change(appender->list_end, change->digest, change->old_address,
                                             has_record(change) ? record_size(&change->record) : 0);
 }
 

@@ -22,7 +22,7 @@ size_t append_stage_size(const struct geometry *geometry);
 
 struct append_plan append_plan(const struct kv *kv, const struct commit *commit);
 
-/* Sets each change's new place and adds it to its segment's accounts. Returns 0 or -EIO. */
+/* Sets each change's new address and adds it to its segment's accounts. Returns 0 or -EIO. */
 int append_commit(struct kv *kv, struct commit *commit, const struct append_plan *plan);
 
 #endif

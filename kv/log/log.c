@@ -67,8 +67,8 @@ struct gc_record log_describe(const struct kv *kv, const struct change *change,
         record.sequential = key_follows(*last_data_key, change->record.key);
         *last_data_key = change->record.key;
     }
-    if (change->old_place > PLACE_LOST) {
-        const struct segment *segment = segment_of(&kv->log.segments, change->old_place);
+    if (change->old_address > ADDRESS_LOST) {
+        const struct segment *segment = segment_of(&kv->log.segments, change->old_address);
         record.previous_head = segment->head;
         record.previous_age = kv->log.clock - segment->written_at;
     }
@@ -81,7 +81,7 @@ size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count)
     for (size_t n = 0; n < count; n++) {
         if (n + PREFETCH_AHEAD < count)
             index_prefetch(kv->index, changes[n + PREFETCH_AHEAD].digest);
-        if (index_holds(kv->index, changes[n].digest, changes[n].old_place))
+        if (index_holds(kv->index, changes[n].digest, changes[n].old_address))
             changes[kept++] = changes[n];
     }
     return kept;
@@ -104,24 +104,24 @@ void log_reclaim(struct kv *kv)
         return;
     const uint32_t set_aside = log->segments.set_aside_count;
     pthread_mutex_lock(&kv->state_lock);
-    segments_reclaim(&log->segments, log->durable, log->vouched);
+    segments_reclaim(&log->segments, log->durable, log->confirmed);
     pthread_mutex_unlock(&kv->state_lock);
     if (log->segments.set_aside_count != set_aside)
         store_update_capacity(kv);
 }
 
-int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_place,
-                       uint64_t new_place)
+int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_address,
+                       uint64_t new_address)
 {
-    if (*old_place != PLACE_NONE) {
-        const int result = new_place == PLACE_NONE
-                               ? index_remove(index, digest, *old_place)
-                               : index_replace(index, digest, *old_place, new_place);
+    if (*old_address != ADDRESS_NONE) {
+        const int result = new_address == ADDRESS_NONE
+                               ? index_remove(index, digest, *old_address)
+                               : index_replace(index, digest, *old_address, new_address);
         if (result != -ENOENT)
             return result;
-        *old_place = PLACE_NONE;
+        *old_address = ADDRESS_NONE;
     }
-    return new_place == PLACE_NONE ? 0 : index_insert(index, digest, new_place);
+    return new_address == ADDRESS_NONE ? 0 : index_insert(index, digest, new_address);
 }
 
 int log_lose_segment(struct kv *kv, uint32_t segment)
@@ -129,8 +129,8 @@ int log_lose_segment(struct kv *kv, uint32_t segment)
     struct segments *segments = &kv->log.segments;
     pthread_mutex_lock(&kv->state_lock);
     const int result =
-        index_replace_range(kv->index, place_floor(segment_start(segments, segment)),
-                            place_floor(segment_start(segments, segment + 1)), PLACE_LOST);
+        index_replace_range(kv->index, address_floor(segment_start(segments, segment)),
+                            address_floor(segment_start(segments, segment + 1)), ADDRESS_LOST);
     pthread_mutex_unlock(&kv->state_lock);
     kv->used -= segments->table[segment].live;
     segments_lose_records(segments, segment, kv->log.position.sequence);
@@ -149,16 +149,16 @@ static int apply_slice(struct kv *kv, struct change *changes, size_t count, int6
     int result = 0;
     pthread_mutex_lock(&kv->state_lock);
     for (size_t n = 0; n < count && result == 0; n++)
-        result = log_apply_to_index(kv->index, changes[n].digest, &changes[n].old_place,
-                                    changes[n].new_place);
+        result = log_apply_to_index(kv->index, changes[n].digest, &changes[n].old_address,
+                                    changes[n].new_address);
     pthread_mutex_unlock(&kv->state_lock);
     if (result < 0)
         return result;
 
     for (size_t n = 0; n < count; n++) {
-        *cost += place_cost(changes[n].new_place) - place_cost(changes[n].old_place);
-        segments_drop_record(&kv->log.segments, changes[n].old_place, kv->log.position.sequence);
-        drain_if_empty(kv, segment_number(&kv->log.segments, changes[n].old_place));
+        *cost += place_cost(changes[n].new_address) - place_cost(changes[n].old_address);
+        segments_drop_record(&kv->log.segments, changes[n].old_address, kv->log.position.sequence);
+        drain_if_empty(kv, segment_number(&kv->log.segments, changes[n].old_address));
     }
     return 0;
 }
@@ -222,7 +222,7 @@ int log_flush_device(struct kv *kv)
     if (io_flush(&kv->io) < 0)
         return -EIO;
     log->durable = written;
-    log->vouched = max_u64(log->vouched, vouching);
+    log->confirmed = max_u64(log->confirmed, vouching);
     return 0;
 }
 

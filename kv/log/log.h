@@ -12,7 +12,7 @@ enum {
 
 /* The unit of atomicity on the device. */
 struct commit {
-    struct change *changes; /* at most limits.batch_ops; their heads and old places are set */
+    struct change *changes; /* at most limits.batch_ops; their heads and old addresses are set */
     size_t count;
     uint32_t lost_segment; /* whose remaining keys are damaged, or NO_SEGMENT */
     bool by_cleaner;
@@ -37,7 +37,7 @@ int log_commit(struct kv *kv, struct commit *commit);
 struct gc_record log_describe(const struct kv *kv, const struct change *change,
                               struct slice *last_data_key);
 
-/* Moves the changes whose old places the index still holds to the front, and counts them. */
+/* Moves the changes whose old addresses the index still holds to the front, and counts them. */
 size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count);
 
 /* Takes a free segment, of which there must be one. */
@@ -52,7 +52,7 @@ int log_flush(struct kv *kv);
 int log_flush_device(struct kv *kv);
 
 /* Once the last changes are durable, follows them with an empty commit. That gives their list its
- * twin, and lets recovery tell later damage to them from a torn tail. Does nothing if fewer than
+ * mirror, and lets recovery tell later damage to them from a torn tail. Does nothing if fewer than
  * @least_bytes wait for it. Returns 0, -EIO or -ENOSPC. */
 int log_seal(struct kv *kv, uint64_t least_bytes);
 
@@ -60,10 +60,10 @@ int log_seal(struct kv *kv, uint64_t least_bytes);
 void log_discard(struct kv *kv);
 
 /* Changes one entry of the index, the same way when committing and when replaying. If no entry is
- * at *@old_place, it becomes PLACE_NONE: two keys can both lay claim to one damaged record. */
-int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_place,
-                       uint64_t new_place);
-/* Moves every key left in @segment to PLACE_LOST, in the index and in the accounts. */
+ * at *@old_address, it becomes ADDRESS_NONE: two keys can both lay claim to one damaged record. */
+int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_address,
+                       uint64_t new_address);
+/* Moves every key left in @segment to ADDRESS_LOST, in the index and in the accounts. */
 int log_lose_segment(struct kv *kv, uint32_t segment);
 
 #endif

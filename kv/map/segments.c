@@ -211,22 +211,22 @@ static void adjust(struct segments *segments, struct segment *entry, int64_t rec
         note_live(segments, entry);
 }
 
-void segments_add_record(struct segments *segments, uint64_t place)
+void segments_add_record(struct segments *segments, uint64_t address)
 {
-    if (place == PLACE_LOST)
+    if (address == ADDRESS_LOST)
         segments->lost_keys++;
-    else if (place != PLACE_NONE)
-        adjust(segments, segment_of(segments, place), 1, place_size(place));
+    else if (address != ADDRESS_NONE)
+        adjust(segments, segment_of(segments, address), 1, address_size(address));
 }
 
-void segments_drop_record(struct segments *segments, uint64_t place, uint64_t sequence)
+void segments_drop_record(struct segments *segments, uint64_t address, uint64_t sequence)
 {
-    if (place == PLACE_LOST) {
+    if (address == ADDRESS_LOST) {
         segments->lost_keys--;
-    } else if (place != PLACE_NONE) {
-        struct segment *entry = segment_of(segments, place);
+    } else if (address != ADDRESS_NONE) {
+        struct segment *entry = segment_of(segments, address);
         entry->killed_by = sequence;
-        adjust(segments, entry, -1, -(int64_t)place_size(place));
+        adjust(segments, entry, -1, -(int64_t)address_size(address));
     }
 }
 
@@ -248,22 +248,23 @@ void segments_drain_if_empty(struct segments *segments, uint32_t segment)
     segments->draining_count++;
 }
 
-void segments_reclaim(struct segments *segments, uint64_t durable, uint64_t vouched)
+void segments_reclaim(struct segments *segments, uint64_t durable, uint64_t confirmed)
 {
     const struct reclaim_marks last = segments->marks;
-    const uint32_t skipped = last.durable == durable && last.vouched == vouched ? last.blocked : 0;
+    const uint32_t skipped =
+        last.durable == durable && last.confirmed == confirmed ? last.blocked : 0;
     uint32_t *link = &segments->draining_list;
     bool has_readers = false;
     for (uint32_t left = segments->draining_count - skipped; left > 0; left--) {
         struct segment *entry = &segments->table[*link];
         has_readers |= entry->readers > 0;
-        if (entry->readers > 0 || entry->killed_by > durable || entry->written_by > vouched) {
+        if (entry->readers > 0 || entry->killed_by > durable || entry->written_by > confirmed) {
             link = &entry->link;
         } else {
             segments->draining_count--;
             segments_free(segments, pop(segments, link));
         }
     }
-    segments->marks =
-        (struct reclaim_marks){durable, vouched, has_readers ? skipped : segments->draining_count};
+    segments->marks = (struct reclaim_marks){durable, confirmed,
+                                             has_readers ? skipped : segments->draining_count};
 }

@@ -32,7 +32,7 @@ struct segment {
     uint64_t written_by; /* the last commit that wrote to it */
     uint64_t killed_by;  /* the last commit that killed a record in it */
     uint32_t fill;       /* the end of its last record */
-    uint32_t live;       /* place_size() of its live records */
+    uint32_t live;       /* address_size() of its live records */
     uint32_t records;
     uint32_t readers;
     uint32_t link; /* the next on its list of free or draining segments */
@@ -44,7 +44,7 @@ struct segment {
 /* What the last call of segments_reclaim() saw, so that the next need not look at it again. */
 struct reclaim_marks {
     uint64_t durable;
-    uint64_t vouched;
+    uint64_t confirmed;
     uint32_t blocked; /* so many at the end of the draining list wait for these two to rise */
 };
 
@@ -68,7 +68,7 @@ struct segments {
     uint32_t journal_count;
     uint64_t live;
     uint64_t journal_live; /* the part of @live in journal segments */
-    uint64_t lost_keys;    /* at PLACE_LOST */
+    uint64_t lost_keys;    /* at ADDRESS_LOST */
 };
 
 /* All segments from @first on start in SEGMENT_FREE, but cannot be taken until
@@ -86,14 +86,14 @@ static inline uint64_t segment_start(const struct segments *segments, uint32_t s
     return (uint64_t)segment << segments->size_bits;
 }
 
-static inline uint32_t segment_number(const struct segments *segments, uint64_t place)
+static inline uint32_t segment_number(const struct segments *segments, uint64_t address)
 {
-    return (uint32_t)(place_address(place) >> segments->size_bits);
+    return (uint32_t)(address_offset(address) >> segments->size_bits);
 }
 
-static inline struct segment *segment_of(const struct segments *segments, uint64_t place)
+static inline struct segment *segment_of(const struct segments *segments, uint64_t address)
 {
-    return &segments->table[segment_number(segments, place)];
+    return &segments->table[segment_number(segments, address)];
 }
 
 static inline bool segment_holds_records(const struct segment *segment)
@@ -129,11 +129,11 @@ void segments_set_state(struct segments *segments, uint32_t segment, enum segmen
 void segments_free(struct segments *segments, uint32_t segment);
 void segments_set_aside(struct segments *segments, uint32_t segment);
 
-/* Account for one record; both take PLACE_LOST and ignore PLACE_NONE. @sequence is the commit
+/* Account for one record; both take ADDRESS_LOST and ignore ADDRESS_NONE. @sequence is the commit
  * that kills it. */
-void segments_add_record(struct segments *segments, uint64_t place);
-void segments_drop_record(struct segments *segments, uint64_t place, uint64_t sequence);
-/* Accounts for all of @segment's records as moved to PLACE_LOST. */
+void segments_add_record(struct segments *segments, uint64_t address);
+void segments_drop_record(struct segments *segments, uint64_t address, uint64_t sequence);
+/* Accounts for all of @segment's records as moved to ADDRESS_LOST. */
 void segments_lose_records(struct segments *segments, uint32_t segment, uint64_t sequence);
 
 /* Starts draining @segment if it is full and has no live record. */
@@ -141,7 +141,7 @@ void segments_drain_if_empty(struct segments *segments, uint32_t segment);
 
 /* Frees the draining segments that are safe to overwrite (invariant 4): nobody reads them, the
  * commit that emptied them is @durable, and the device itself says that the commits that wrote
- * them were (@vouched), so that no recovery will try to verify their records. */
-void segments_reclaim(struct segments *segments, uint64_t durable, uint64_t vouched);
+ * them were (@confirmed), so that no recovery will try to verify their records. */
+void segments_reclaim(struct segments *segments, uint64_t durable, uint64_t confirmed);
 
 #endif

@@ -80,5 +80,5 @@ uint64_t geometry_capacity(uint32_t segment_size, uint32_t segment_count, uint32
 
 uint64_t kv_cost(size_t key_size, size_t value_size)
 {
-    return place_size(place_of(0, record_size_for(key_size, value_size))) + KEY_OVERHEAD;
+    return address_size(address_of(0, record_size_for(key_size, value_size))) + KEY_OVERHEAD;
 }

@@ -15,8 +15,8 @@ enum {
     CLEANER_SEGMENTS = 5,
     /* Runs in one commit: two for each head, and one for each further segment that it fills. */
     MAX_RUNS = 2 * GC_MAX_HEADS + 18,
-    /* What a key costs besides its record: twin copies of the old and the new checkpoint, and room
-     * in the journal for moving it. */
+    /* What a key costs besides its record: mirror copies of the old and the new checkpoint, and
+     * room in the journal for moving it. */
     KEY_OVERHEAD = 64,
 };
 

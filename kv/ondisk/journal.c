@@ -67,12 +67,12 @@ uint8_t *journal_put_run(uint8_t *to, const struct run *run)
     return put_u32(to, run->size);
 }
 
-uint8_t *journal_put_change(uint8_t *to, uint64_t digest, uint64_t old_place, uint32_t size)
+uint8_t *journal_put_change(uint8_t *to, uint64_t digest, uint64_t old_address, uint32_t size)
 {
-    if (old_place == PLACE_NONE)
+    if (old_address == ADDRESS_NONE)
         return put_u64(put_varint(to, size | JOURNAL_INSERT), digest);
     to = put_varint(to, size == 0 ? JOURNAL_REMOVE : size | JOURNAL_REPLACE);
-    return put_varint(put_u64(to, digest), old_place);
+    return put_varint(put_u64(to, digest), old_address);
 }
 
 uint8_t *journal_put_loss(uint8_t *to, uint32_t segment)
@@ -106,7 +106,7 @@ bool journal_take_entry(struct reader *from, struct journal_entry *entry)
     } else {
         entry->size = (uint32_t)(tag - entry->kind);
         entry->digest = take_u64(from);
-        entry->old_place = entry->kind == JOURNAL_INSERT ? PLACE_NONE : take_varint(from);
+        entry->old_address = entry->kind == JOURNAL_INSERT ? ADDRESS_NONE : take_varint(from);
     }
     return !from->failed;
 }

@@ -1,6 +1,6 @@
 /* The bytes of the journal: commit records, and the lists of index changes inside them.
  *
- * A change names a key by its digest and its old place, so replaying it reads no record. That is
+ * A change names a key by its digest and its old address, so replaying it reads no record. That is
  * why recovery does not mind that the records' segments were reused since (invariant 5), and why
  * a delete needs no tombstone. */
 #ifndef KV_ONDISK_JOURNAL_H
@@ -43,7 +43,7 @@ struct commit_record {
     uint64_t clock;
     struct kv_counters counters;
     struct slice changes;
-    struct slice previous_changes; /* the twin of the previous commit's list */
+    struct slice previous_changes; /* the mirror of the previous commit's list */
 };
 
 /* Writes the value of a commit record and returns its size, which depends neither on @span nor on
@@ -62,15 +62,15 @@ struct run {
 enum journal_entry_kind {
     JOURNAL_RUN,     /* the inserts and replaces that follow have their records here, in order */
     JOURNAL_INSERT,  /* digest, size */
-    JOURNAL_REPLACE, /* digest, size, old_place */
-    JOURNAL_REMOVE,  /* digest, old_place */
-    JOURNAL_LOSE,    /* every key still in @segment is damaged, and moves to PLACE_LOST */
+    JOURNAL_REPLACE, /* digest, size, old_address */
+    JOURNAL_REMOVE,  /* digest, old_address */
+    JOURNAL_LOSE,    /* every key still in @segment is damaged, and moves to ADDRESS_LOST */
 };
 
 struct journal_entry {
     enum journal_entry_kind kind;
     uint64_t digest;
-    uint64_t old_place;
+    uint64_t old_address;
     uint32_t size;
     uint32_t segment;
     struct run run;
@@ -78,8 +78,8 @@ struct journal_entry {
 
 /* Each returns the next free byte. A run always takes JOURNAL_RUN_SIZE, so it can be rewritten. */
 uint8_t *journal_put_run(uint8_t *to, const struct run *run);
-/* @size is 0 for a removal, and @old_place is PLACE_NONE for an insert. */
-uint8_t *journal_put_change(uint8_t *to, uint64_t digest, uint64_t old_place, uint32_t size);
+/* @size is 0 for a removal, and @old_address is ADDRESS_NONE for an insert. */
+uint8_t *journal_put_change(uint8_t *to, uint64_t digest, uint64_t old_address, uint32_t size);
 uint8_t *journal_put_loss(uint8_t *to, uint32_t segment);
 
 /* False at the end of the list; then @from->failed tells whether it was malformed. */

@@ -42,7 +42,7 @@ static bool parse_commit(const struct journal_reader *reader, uint32_t offset,
            commit->next.segment < superblock_segment_count(superblock);
 }
 
-/* A session notes its epoch in the superblock before its first commit. So an older epoch, past
+/* An epoch is noted in the superblock before its first commit. So an older epoch, past
  * what the superblock calls durable, marks a tail that a recovery has already discarded. */
 static bool is_stale(const struct journal_reader *reader, const struct commit_record *commit)
 {

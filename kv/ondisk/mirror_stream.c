@@ -11,80 +11,80 @@ enum {
     NEXT_OFFSET = 8, /* after the checksum, a page names the pair of segments after its own */
 };
 
-static uint32_t segment_size_of(const struct twin_stream *stream)
+static uint32_t segment_size_of(const struct mirror_stream *stream)
 {
     return stream->superblock->identity.segment_size;
 }
 
-static uint64_t segment_pages(const struct twin_stream *stream)
+static uint64_t segment_pages(const struct mirror_stream *stream)
 {
-    return segment_size_of(stream) / TWIN_PAGE_SIZE;
+    return segment_size_of(stream) / MIRROR_PAGE_SIZE;
 }
 
-static uint64_t chunk_pages(const struct twin_stream *stream)
+static uint64_t chunk_pages(const struct mirror_stream *stream)
 {
-    return min_u64(segment_size_of(stream), MAX_CHUNK_SIZE) / TWIN_PAGE_SIZE;
+    return min_u64(segment_size_of(stream), MAX_CHUNK_SIZE) / MIRROR_PAGE_SIZE;
 }
 
-static uint32_t *pair_of(const struct twin_stream *stream, uint64_t page)
+static uint32_t *pair_of(const struct mirror_stream *stream, uint64_t page)
 {
     return &stream->segments[2 * (page / segment_pages(stream))];
 }
 
-static uint64_t address_of(const struct twin_stream *stream, unsigned copy, uint64_t page)
+static uint64_t device_offset_of(const struct mirror_stream *stream, unsigned copy, uint64_t page)
 {
     return (uint64_t)pair_of(stream, page)[copy] * segment_size_of(stream) +
-           page % segment_pages(stream) * TWIN_PAGE_SIZE;
+           page % segment_pages(stream) * MIRROR_PAGE_SIZE;
 }
 
-static uint8_t *bytes_of(const struct twin_stream *stream, unsigned copy, uint64_t page)
+static uint8_t *bytes_of(const struct mirror_stream *stream, unsigned copy, uint64_t page)
 {
-    return stream->chunks[copy] + page % chunk_pages(stream) * TWIN_PAGE_SIZE;
+    return stream->chunks[copy] + page % chunk_pages(stream) * MIRROR_PAGE_SIZE;
 }
 
-static uint64_t checksum_of(const struct twin_stream *stream, unsigned copy, uint64_t page)
+static uint64_t checksum_of(const struct mirror_stream *stream, unsigned copy, uint64_t page)
 {
     const struct slice rest = {bytes_of(stream, copy, page) + NEXT_OFFSET,
-                               TWIN_PAGE_SIZE - NEXT_OFFSET};
+                               MIRROR_PAGE_SIZE - NEXT_OFFSET};
     return hash_checksum(rest,
                          record_salt(stream->superblock->salt, stream->root.generation, page));
 }
 
-uint32_t twin_stream_segments(uint64_t bytes, uint32_t segment_size)
+uint32_t mirror_stream_segments(uint64_t bytes, uint32_t segment_size)
 {
-    return 2 *
-           (uint32_t)divide_up(divide_up(bytes, TWIN_PAGE_PAYLOAD) * TWIN_PAGE_SIZE, segment_size);
+    return 2 * (uint32_t)divide_up(divide_up(bytes, MIRROR_PAGE_PAYLOAD) * MIRROR_PAGE_SIZE,
+                                   segment_size);
 }
 
-uint32_t twin_stream_segments_used(const struct twin_stream *stream)
+uint32_t mirror_stream_segments_used(const struct mirror_stream *stream)
 {
-    return twin_stream_segments(stream->page * TWIN_PAGE_PAYLOAD, segment_size_of(stream));
+    return mirror_stream_segments(stream->page * MIRROR_PAGE_PAYLOAD, segment_size_of(stream));
 }
 
-static void start(struct twin_stream *stream, unsigned chunk_count)
+static void start(struct mirror_stream *stream, unsigned chunk_count)
 {
-    stream->used = TWIN_PAGE_PAYLOAD;
+    stream->used = MIRROR_PAGE_PAYLOAD;
     if (!stream->segments)
         stream->error = -ENOMEM;
     for (unsigned copy = 0; copy < chunk_count; copy++) {
-        stream->chunks[copy] = io_alloc((size_t)(chunk_pages(stream) * TWIN_PAGE_SIZE));
+        stream->chunks[copy] = io_alloc((size_t)(chunk_pages(stream) * MIRROR_PAGE_SIZE));
         if (!stream->chunks[copy])
             stream->error = -ENOMEM;
     }
 }
 
-void twin_stream_close(struct twin_stream *stream)
+void mirror_stream_close(struct mirror_stream *stream)
 {
     free(stream->segments);
     free(stream->chunks[0]);
     free(stream->chunks[1]);
 }
 
-void twin_stream_create(struct twin_stream *stream, struct io *io,
-                        const struct superblock *superblock, uint64_t generation,
-                        uint32_t *segments)
+void mirror_stream_create(struct mirror_stream *stream, struct io *io,
+                          const struct superblock *superblock, uint64_t generation,
+                          uint32_t *segments)
 {
-    *stream = (struct twin_stream){
+    *stream = (struct mirror_stream){
         .io = io,
         .superblock = superblock,
         .root = {.generation = generation, .first_segment = {segments[0], segments[1]}},
@@ -93,11 +93,11 @@ void twin_stream_create(struct twin_stream *stream, struct io *io,
     start(stream, 1);
 }
 
-/* Seals and writes the pages of the present chunk. */
-static int write_chunk(struct twin_stream *stream, bool is_last)
+/* Checksums and writes the pages of the present chunk. */
+static int write_chunk(struct mirror_stream *stream, bool is_last)
 {
     const uint64_t first = align_down(stream->page - 1, chunk_pages(stream));
-    const size_t size = (size_t)((stream->page - first) * TWIN_PAGE_SIZE);
+    const size_t size = (size_t)((stream->page - first) * MIRROR_PAGE_SIZE);
     /* Only a segment's last page has to name the next pair, and only if the stream goes on. */
     if (!is_last && stream->page % segment_pages(stream) == 0) {
         const uint32_t *next = pair_of(stream, stream->page);
@@ -108,31 +108,32 @@ static int write_chunk(struct twin_stream *stream, bool is_last)
 
     for (unsigned copy = 0; copy < 2; copy++) {
         io_count(stream->io, KV_WRITTEN_CHECKPOINT, size);
-        if (io_write(stream->io, address_of(stream, copy, first), stream->chunks[0], size) < 0)
+        if (io_write(stream->io, device_offset_of(stream, copy, first), stream->chunks[0], size) <
+            0)
             return -EIO;
     }
     return 0;
 }
 
-void twin_stream_write(struct twin_stream *stream, struct slice bytes)
+void mirror_stream_write(struct mirror_stream *stream, struct slice bytes)
 {
     struct reader from = reader_of(bytes);
     while (from.left > 0 && stream->error == 0) {
-        if (stream->used == TWIN_PAGE_PAYLOAD) {
+        if (stream->used == MIRROR_PAGE_PAYLOAD) {
             if (stream->page > 0 && stream->page % chunk_pages(stream) == 0)
                 stream->error = write_chunk(stream, false);
-            memset(bytes_of(stream, 0, stream->page++), 0, TWIN_PAGE_SIZE);
+            memset(bytes_of(stream, 0, stream->page++), 0, MIRROR_PAGE_SIZE);
             stream->used = 0;
         }
         const struct slice part =
-            take_slice(&from, min_u64(from.left, TWIN_PAGE_PAYLOAD - stream->used));
-        put_slice(bytes_of(stream, 0, stream->page - 1) + TWIN_PAGE_HEADER_SIZE + stream->used,
+            take_slice(&from, min_u64(from.left, MIRROR_PAGE_PAYLOAD - stream->used));
+        put_slice(bytes_of(stream, 0, stream->page - 1) + MIRROR_PAGE_HEADER_SIZE + stream->used,
                   part);
         stream->used += (uint32_t)part.size;
     }
 }
 
-int twin_stream_finish(struct twin_stream *stream)
+int mirror_stream_finish(struct mirror_stream *stream)
 {
     if (stream->error == 0)
         stream->error = write_chunk(stream, true);
@@ -140,16 +141,16 @@ int twin_stream_finish(struct twin_stream *stream)
     return stream->error;
 }
 
-void twin_stream_open(struct twin_stream *stream, struct io *io,
-                      const struct superblock *superblock, bool check_both)
+void mirror_stream_open(struct mirror_stream *stream, struct io *io,
+                        const struct superblock *superblock, bool check_both)
 {
-    *stream = (struct twin_stream){
+    *stream = (struct mirror_stream){
         .io = io,
         .superblock = superblock,
         .root = superblock->checkpoint,
         .check_both = check_both,
     };
-    if (stream->root.pages > superblock->identity.size / 2 / TWIN_PAGE_SIZE) {
+    if (stream->root.pages > superblock->identity.size / 2 / MIRROR_PAGE_SIZE) {
         stream->error = -EBADMSG;
         return;
     }
@@ -159,7 +160,7 @@ void twin_stream_open(struct twin_stream *stream, struct io *io,
 }
 
 /* Finds the pair of segments that starts with page @page, while the page before is at hand. */
-static int enter_pair(struct twin_stream *stream, uint64_t page)
+static int enter_pair(struct mirror_stream *stream, uint64_t page)
 {
     uint32_t *pair = pair_of(stream, page);
     for (size_t copy = 0; copy < 2; copy++) {
@@ -172,63 +173,63 @@ static int enter_pair(struct twin_stream *stream, uint64_t page)
 }
 
 /* A chunk that cannot be read becomes zeros, which no page passes as. */
-static bool read_copy(struct twin_stream *stream, unsigned copy, uint64_t first, uint64_t end)
+static bool read_copy(struct mirror_stream *stream, unsigned copy, uint64_t first, uint64_t end)
 {
-    const size_t size = (size_t)((end - first) * TWIN_PAGE_SIZE);
-    if (io_read(stream->io, address_of(stream, copy, first), stream->chunks[copy], size) == 0)
+    const size_t size = (size_t)((end - first) * MIRROR_PAGE_SIZE);
+    if (io_read(stream->io, device_offset_of(stream, copy, first), stream->chunks[copy], size) == 0)
         return true;
     memset(stream->chunks[copy], 0, size);
     return false;
 }
 
-static bool is_intact(const struct twin_stream *stream, unsigned copy, uint64_t page)
+static bool is_intact(const struct mirror_stream *stream, unsigned copy, uint64_t page)
 {
     return load_u64(bytes_of(stream, copy, page)) == checksum_of(stream, copy, page);
 }
 
 /* Wrong bytes may be the fault of one read, so a page is given up only after another. */
-static void read_again(struct twin_stream *stream, unsigned copy, uint64_t page)
+static void read_again(struct mirror_stream *stream, unsigned copy, uint64_t page)
 {
-    const uint64_t address = address_of(stream, copy, page);
+    const uint64_t address = device_offset_of(stream, copy, page);
     if (is_intact(stream, copy, page))
         return;
-    io_drop_cache(stream->io, address, TWIN_PAGE_SIZE);
-    if (io_read(stream->io, address, bytes_of(stream, copy, page), TWIN_PAGE_SIZE) < 0)
-        memset(bytes_of(stream, copy, page), 0, TWIN_PAGE_SIZE);
+    io_drop_cache(stream->io, address, MIRROR_PAGE_SIZE);
+    if (io_read(stream->io, address, bytes_of(stream, copy, page), MIRROR_PAGE_SIZE) < 0)
+        memset(bytes_of(stream, copy, page), 0, MIRROR_PAGE_SIZE);
 }
 
 /* Leaves a good copy of each page of the chunk in chunks[0]. */
-static int read_chunk(struct twin_stream *stream, uint64_t first)
+static int read_chunk(struct mirror_stream *stream, uint64_t first)
 {
     const uint64_t end = min_u64(first + chunk_pages(stream), stream->root.pages);
     if (first % segment_pages(stream) == 0 && enter_pair(stream, first) < 0)
         return -EBADMSG;
     bool readable = read_copy(stream, 0, first, end);
-    bool has_twin = false;
+    bool has_mirror = false;
 
     for (uint64_t page = first; page < end; page++) {
         read_again(stream, 0, page);
         const bool good = is_intact(stream, 0, page);
         if (good && !stream->check_both)
             continue;
-        if (!has_twin)
+        if (!has_mirror)
             readable &= read_copy(stream, 1, first, end);
-        has_twin = true;
+        has_mirror = true;
         read_again(stream, 1, page);
-        const bool twin_good = is_intact(stream, 1, page);
-        if (good && twin_good)
+        const bool mirror_good = is_intact(stream, 1, page);
+        if (good && mirror_good)
             continue;
-        io_note_damage(stream->io, "checkpoint page", address_of(stream, good, page));
-        if (!good && !twin_good)
+        io_note_damage(stream->io, "checkpoint page", device_offset_of(stream, good, page));
+        if (!good && !mirror_good)
             return readable ? -EBADMSG : -EIO;
         stream->bad_pages++;
         if (!good)
-            memcpy(bytes_of(stream, 0, page), bytes_of(stream, 1, page), TWIN_PAGE_SIZE);
+            memcpy(bytes_of(stream, 0, page), bytes_of(stream, 1, page), MIRROR_PAGE_SIZE);
     }
     return 0;
 }
 
-static int next_page(struct twin_stream *stream)
+static int next_page(struct mirror_stream *stream)
 {
     if (stream->page == stream->root.pages)
         return -EBADMSG;
@@ -239,16 +240,16 @@ static int next_page(struct twin_stream *stream)
     return result;
 }
 
-int twin_stream_read(struct twin_stream *stream, uint8_t *to, size_t size)
+int mirror_stream_read(struct mirror_stream *stream, uint8_t *to, size_t size)
 {
     while (size > 0 && stream->error == 0) {
-        if (stream->used == TWIN_PAGE_PAYLOAD) {
+        if (stream->used == MIRROR_PAGE_PAYLOAD) {
             stream->error = next_page(stream);
             continue;
         }
-        const struct slice part = {bytes_of(stream, 0, stream->page - 1) + TWIN_PAGE_HEADER_SIZE +
+        const struct slice part = {bytes_of(stream, 0, stream->page - 1) + MIRROR_PAGE_HEADER_SIZE +
                                        stream->used,
-                                   min_size(size, TWIN_PAGE_PAYLOAD - stream->used)};
+                                   min_size(size, MIRROR_PAGE_PAYLOAD - stream->used)};
         to = put_slice(to, part);
         size -= part.size;
         stream->used += (uint32_t)part.size;

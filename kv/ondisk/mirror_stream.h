@@ -1,23 +1,23 @@
 /* How a checkpoint lies on the device: a stream of bytes in checksummed pages, written twice, to
- * two chains of segments. Each page falls back on its twin. */
+ * two chains of segments. Each page falls back on its mirror. */
 #ifndef KV_ONDISK_MIRROR_STREAM_H
 #define KV_ONDISK_MIRROR_STREAM_H
 
 #include "kv/ondisk/superblock.h"
 
 enum {
-    TWIN_PAGE_SIZE = 4096,
-    TWIN_PAGE_HEADER_SIZE = 16,
-    TWIN_PAGE_PAYLOAD = TWIN_PAGE_SIZE - TWIN_PAGE_HEADER_SIZE,
+    MIRROR_PAGE_SIZE = 4096,
+    MIRROR_PAGE_HEADER_SIZE = 16,
+    MIRROR_PAGE_PAYLOAD = MIRROR_PAGE_SIZE - MIRROR_PAGE_HEADER_SIZE,
 };
 
-struct twin_stream {
+struct mirror_stream {
     struct io *io;
     const struct superblock *superblock;
     struct checkpoint_root root;
     /* Segments in pairs, one for each copy: all that may be written, or those read so far. */
     uint32_t *segments;
-    uint64_t bad_pages; /* read, with a good twin */
+    uint64_t bad_pages; /* read, with a good mirror */
     int error;          /* the first; after it, nothing more is done */
 
     uint8_t *chunks[2]; /* pages are written and read a chunk at a time */
@@ -27,25 +27,25 @@ struct twin_stream {
 };
 
 /* The segments that both copies of a stream of @bytes take. */
-uint32_t twin_stream_segments(uint64_t bytes, uint32_t segment_size);
+uint32_t mirror_stream_segments(uint64_t bytes, uint32_t segment_size);
 
 /* Starts writing to @segments, which the stream takes over and which must be enough. */
-void twin_stream_create(struct twin_stream *stream, struct io *io,
-                        const struct superblock *superblock, uint64_t generation,
-                        uint32_t *segments);
-void twin_stream_write(struct twin_stream *stream, struct slice bytes);
+void mirror_stream_create(struct mirror_stream *stream, struct io *io,
+                          const struct superblock *superblock, uint64_t generation,
+                          uint32_t *segments);
+void mirror_stream_write(struct mirror_stream *stream, struct slice bytes);
 /* Writes what is left, without a flush, and completes @root. Returns the stream's error. */
-int twin_stream_finish(struct twin_stream *stream);
+int mirror_stream_finish(struct mirror_stream *stream);
 
 /* Starts reading the checkpoint that @superblock names. The second copy is read only where the
  * first is bad, unless @check_both. */
-void twin_stream_open(struct twin_stream *stream, struct io *io,
-                      const struct superblock *superblock, bool check_both);
+void mirror_stream_open(struct mirror_stream *stream, struct io *io,
+                        const struct superblock *superblock, bool check_both);
 /* Returns 0, -EBADMSG if both copies of a page are bad or the stream ends, -EIO or -ENOMEM. */
-int twin_stream_read(struct twin_stream *stream, uint8_t *to, size_t size);
+int mirror_stream_read(struct mirror_stream *stream, uint8_t *to, size_t size);
 
 /* How many of @segments the pages so far lie in. */
-uint32_t twin_stream_segments_used(const struct twin_stream *stream);
-void twin_stream_close(struct twin_stream *stream);
+uint32_t mirror_stream_segments_used(const struct mirror_stream *stream);
+void mirror_stream_close(struct mirror_stream *stream);
 
 #endif

@@ -21,9 +21,9 @@ enum {
     FIRST_EXPONENT = 4,
 };
 
-uint64_t record_salt(uint64_t store_salt, uint64_t generation, uint64_t address)
+uint64_t record_salt(uint64_t store_salt, uint64_t generation, uint64_t device_offset)
 {
-    return hash_mix(hash_mix(store_salt + generation) + address);
+    return hash_mix(hash_mix(store_salt + generation) + device_offset);
 }
 
 static uint64_t checksum_of(const uint8_t *start, uint32_t size, uint64_t salt)
@@ -78,20 +78,21 @@ bool record_is_intact(const uint8_t *start, const struct record *record, uint64_
     return load_u64(start) == checksum_of(start, record_size(record), salt);
 }
 
-uint64_t place_of(uint64_t address, uint32_t size)
+uint64_t address_of(uint64_t device_offset, uint32_t size)
 {
     if (size <= LINEAR_LIMIT)
-        return place_floor(address) | size / RECORD_ALIGNMENT;
+        return address_floor(device_offset) | size / RECORD_ALIGNMENT;
     const uint32_t below = size - ALLOWANCE - 1;
     const unsigned exponent = bit_width(below / (2 * STEPS));
     const uint32_t step = (below >> exponent) - STEPS;
-    return place_floor(address) | (FIRST_FLOAT_CLASS + (exponent - FIRST_EXPONENT) * STEPS + step);
+    return address_floor(device_offset) |
+           (FIRST_FLOAT_CLASS + (exponent - FIRST_EXPONENT) * STEPS + step);
 }
 
-uint32_t place_size(uint64_t place)
+uint32_t address_size(uint64_t address)
 {
-    const uint32_t size_class = (uint8_t)place;
-    if (place <= PLACE_LOST)
+    const uint32_t size_class = (uint8_t)address;
+    if (address <= ADDRESS_LOST)
         return 0;
     if (size_class < FIRST_FLOAT_CLASS)
         return size_class * RECORD_ALIGNMENT;

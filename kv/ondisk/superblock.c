@@ -27,7 +27,7 @@ static_assert(COUNTERS_OFFSET + 8 * KV_COUNTER_COUNT <= SUPERBLOCK_SIZE, "the co
 
 static uint64_t copy_offset(unsigned copy)
 {
-    return copy == 0 ? 0 : SUPERBLOCK_TWIN_OFFSET;
+    return copy == 0 ? 0 : SUPERBLOCK_MIRROR_OFFSET;
 }
 
 static uint64_t backup_offset(const struct superblock *superblock)

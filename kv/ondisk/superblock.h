@@ -7,8 +7,8 @@
 
 enum {
     SUPERBLOCK_SIZE = 512,
-    SUPERBLOCK_TWIN_OFFSET = 64 * 1024,
-    SUPERBLOCK_AREA_SIZE = SUPERBLOCK_TWIN_OFFSET + DEVICE_MAX_SECTOR,
+    SUPERBLOCK_MIRROR_OFFSET = 64 * 1024,
+    SUPERBLOCK_AREA_SIZE = SUPERBLOCK_MIRROR_OFFSET + DEVICE_MAX_SECTOR,
 };
 
 struct checkpoint_root {
@@ -24,9 +24,9 @@ struct superblock {
     uint64_t serial;              /* the copy with the higher one is the newer */
     uint64_t salt;
     uint64_t key_seed;
-    uint32_t epoch;            /* counts the sessions that wrote to the store */
+    uint32_t epoch;            /* counts the times that the store was opened and written */
     uint64_t durable_sequence; /* commits up to this one were flushed */
-    uint64_t last_change;      /* the last of them that was not a seal: replay must get there */
+    uint64_t last_change;      /* the last of them that was not empty: replay must get there */
     struct checkpoint_root checkpoint;
     struct kv_counters counters;
     uint32_t backup_segment;   /* 0 if there is no backup */

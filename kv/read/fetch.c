@@ -17,19 +17,19 @@ struct scratch {
     uint8_t *bytes;
 };
 
-struct pin pin_take(struct kv *kv, uint64_t place)
+struct pin pin_take(struct kv *kv, uint64_t address)
 {
-    if (place <= PLACE_LOST)
-        return (struct pin){.place = place};
-    struct segment *segment = segment_of(&kv->log.segments, place);
+    if (address <= ADDRESS_LOST)
+        return (struct pin){.address = address};
+    struct segment *segment = segment_of(&kv->log.segments, address);
     segment->readers++;
-    return (struct pin){place, segment->generation, segment->fill};
+    return (struct pin){address, segment->generation, segment->fill};
 }
 
 void pin_release(struct kv *kv, const struct pin *pin)
 {
-    if (pin->place > PLACE_LOST)
-        segment_of(&kv->log.segments, pin->place)->readers--;
+    if (pin->address > ADDRESS_LOST)
+        segment_of(&kv->log.segments, pin->address)->readers--;
 }
 
 static uint8_t *scratch_of(struct fetcher *fetcher)
@@ -85,18 +85,18 @@ struct range {
 
 /* A small record's page holds many more. From a device it comes at no extra cost. From an image in
  * the kernel's cache it doubles the cost, so there the page must be missed twice. */
-static bool is_worth_its_page(struct kv *kv, uint64_t address, uint64_t size)
+static bool is_worth_its_page(struct kv *kv, uint64_t device_offset, uint64_t size)
 {
     return size < SMALL_SIZE &&
-           (kv->io.device->read_unit > 1 || cache_missed_lately(kv->cache, address));
+           (kv->io.device->read_unit > 1 || cache_missed_lately(kv->cache, device_offset));
 }
 
 /* The pages to read and cache for the sake of @wanted; empty if it is not worth caching. */
 static struct range widen(struct kv *kv, uint64_t segment_start, struct range wanted, uint32_t fill)
 {
-    const uint64_t address = segment_start + wanted.begin;
-    const struct readahead ahead = cache_readahead(kv->cache, address);
-    if (ahead.size == 0 && !is_worth_its_page(kv, address, wanted.end - wanted.begin))
+    const uint64_t device_offset = segment_start + wanted.begin;
+    const struct readahead ahead = cache_readahead(kv->cache, device_offset);
+    if (ahead.size == 0 && !is_worth_its_page(kv, device_offset, wanted.end - wanted.begin))
         return (struct range){0};
     if (ahead.backward)
         wanted.begin -= min_u64(wanted.begin, ahead.size);
@@ -110,10 +110,10 @@ int fetch(struct fetcher *fetcher, const struct pin *first, const struct pin *la
           enum fetch_mode mode, struct slice *bytes)
 {
     struct kv *kv = fetcher->kv;
-    const uint64_t start = align_down(place_address(first->place), kv->geometry.segment_size);
+    const uint64_t start = align_down(address_offset(first->address), kv->geometry.segment_size);
     const struct range wanted = {
-        place_address(first->place) - start,
-        min_u64(place_address(last->place) - start + place_size(last->place), last->fill),
+        address_offset(first->address) - start,
+        min_u64(address_offset(last->address) - start + address_size(last->address), last->fill),
     };
     const size_t size = (size_t)(wanted.end - wanted.begin);
     struct range cached = {0};

@@ -9,15 +9,15 @@ enum {
     FETCH_LOCAL_SIZE = 4608, /* a default block and its header */
 };
 
-/* A place whose segment cannot be reused while it is pinned (invariant 4). */
+/* An address whose segment cannot be reused while it is pinned (invariant 4). */
 struct pin {
-    uint64_t place;
+    uint64_t address;
     uint64_t generation;
     uint32_t fill;
 };
 
-/* Both need state_lock, and do nothing for PLACE_NONE and PLACE_LOST. */
-struct pin pin_take(struct kv *kv, uint64_t place);
+/* Both need state_lock, and do nothing for ADDRESS_NONE and ADDRESS_LOST. */
+struct pin pin_take(struct kv *kv, uint64_t address);
 void pin_release(struct kv *kv, const struct pin *pin);
 
 /* Holds what was fetched last. Only @kv and @scratch, as NULL, need setting. */

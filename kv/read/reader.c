@@ -32,7 +32,7 @@ static bool verify(const struct kv *kv, const struct pin *pin, struct slice byte
 {
     return record_parse(bytes, record) && record_is_pair(record) &&
            record_is_intact(bytes.bytes, record,
-                            record_salt(kv->salt, pin->generation, place_address(pin->place)));
+                            record_salt(kv->salt, pin->generation, address_offset(pin->address)));
 }
 
 /* Whether a damaged record still shows that it belongs to another key than @key. */
@@ -43,7 +43,7 @@ static bool is_anothers(struct kv *kv, const struct pin *pin, struct slice bytes
         return false;
     const uint64_t digest = hash_key(record.key, kv->key_seed);
     pthread_mutex_lock(&kv->state_lock);
-    const bool held = index_holds(kv->index, digest, pin->place);
+    const bool held = index_holds(kv->index, digest, pin->address);
     pthread_mutex_unlock(&kv->state_lock);
     return held;
 }
@@ -54,17 +54,17 @@ static int examine(struct fetcher *fetcher, const struct pin *pin, struct lookup
     struct kv *kv = fetcher->kv;
     struct slice bytes;
     struct record record;
-    if (pin->place == PLACE_LOST)
+    if (pin->address == ADDRESS_LOST)
         return -EBADMSG;
 
     /* Neither a bad sector nearby nor a bad page in the cache may fail a good record. */
     if (fetch(fetcher, pin, pin, FETCH_ANY_WAY, &bytes) < 0 || !verify(kv, pin, bytes, &record)) {
-        io_drop_cache(&kv->io, place_address(pin->place), place_size(pin->place));
+        io_drop_cache(&kv->io, address_offset(pin->address), address_size(pin->address));
         const int result = fetch(fetcher, pin, pin, FETCH_EXACTLY, &bytes);
         if (result < 0)
             return result;
         if (!verify(kv, pin, bytes, &record)) {
-            io_note_damage(&kv->io, "record", place_address(pin->place));
+            io_note_damage(&kv->io, "record", address_offset(pin->address));
             return is_anothers(kv, pin, bytes, lookup->key) ? -ENOENT : -EBADMSG;
         }
     }
@@ -87,7 +87,7 @@ static int examine_all(struct fetcher *fetcher, const struct pin *pins, size_t c
         if (result == -ENOENT || (result == -EBADMSG && verdict != -ENOENT))
             continue;
         verdict = result;
-        lookup->place = pins[n].place;
+        lookup->address = pins[n].address;
     }
     return verdict;
 }
@@ -104,11 +104,11 @@ static void release(struct fetcher *fetcher, const struct pin *pins, size_t coun
 
 int lookup_key(struct kv *kv, struct lookup *lookup)
 {
-    uint64_t places[INDEX_MAX_MATCHES];
+    uint64_t addresses[INDEX_MAX_MATCHES];
     struct pin pins[INDEX_MAX_MATCHES];
     size_t count = 0;
     int result = -ENOENT;
-    lookup->place = PLACE_NONE;
+    lookup->address = ADDRESS_NONE;
 
     pthread_mutex_lock(&kv->state_lock);
     index_prefetch(kv->index, lookup->digest);
@@ -120,9 +120,9 @@ int lookup_key(struct kv *kv, struct lookup *lookup)
         result = deliver(&record, lookup->read);
     } else {
         kv->lookups += !lookup->skip_buffers; /* a writer has counted its own */
-        count = index_find(kv->index, lookup->digest, places);
+        count = index_find(kv->index, lookup->digest, addresses);
         for (size_t n = 0; n < count; n++)
-            pins[n] = pin_take(kv, places[n]);
+            pins[n] = pin_take(kv, addresses[n]);
     }
     pthread_mutex_unlock(&kv->state_lock);
     if (count == 0)
@@ -136,11 +136,11 @@ int lookup_key(struct kv *kv, struct lookup *lookup)
     return result;
 }
 
-int lookup_place(struct kv *kv, struct slice key, uint64_t digest, uint64_t *place)
+int lookup_place(struct kv *kv, struct slice key, uint64_t digest, uint64_t *address)
 {
     struct lookup lookup = {.key = key, .digest = digest, .skip_buffers = true};
     const int result = lookup_key(kv, &lookup);
-    *place = lookup.place;
+    *address = lookup.address;
     return result == -ENOENT || result == -EBADMSG ? 0 : result;
 }
 
@@ -164,26 +164,27 @@ int kv_get(struct kv *kv, struct slice key, uint8_t *buffer, size_t capacity, si
  * candidate. Needs state_lock. */
 static struct pin probe(struct kv *kv, struct kv_read *read, uint64_t digest)
 {
-    uint64_t places[INDEX_MAX_MATCHES];
+    uint64_t addresses[INDEX_MAX_MATCHES];
     const struct buffer_entry *entry = find_in_buffers(kv, digest, read->key);
     if (entry) {
         const struct record record = buffer_entry_record(entry);
         read->result = deliver(&record, read);
         return (struct pin){0};
     }
-    const size_t count = index_find(kv->index, digest, places);
+    const size_t count = index_find(kv->index, digest, addresses);
     kv->lookups += count <= 1;
     read->result = count == 0 ? -ENOENT : UNSETTLED;
-    return pin_take(kv, count == 1 && places[0] != PLACE_LOST ? places[0] : PLACE_NONE);
+    return pin_take(kv, count == 1 && addresses[0] != ADDRESS_LOST ? addresses[0] : ADDRESS_NONE);
 }
 
 static bool can_join(const struct pin *first, const struct pin *last, const struct pin *next)
 {
-    const uint64_t address = place_address(next->place);
-    return next->generation == first->generation && next->place > last->place &&
+    const uint64_t device_offset = address_offset(next->address);
+    return next->generation == first->generation && next->address > last->address &&
            next->fill == first->fill &&
-           address <= place_address(last->place) + place_size(last->place) + MAX_GAP &&
-           address + place_size(next->place) <= place_address(first->place) + FETCH_MAX_SIZE;
+           device_offset <= address_offset(last->address) + address_size(last->address) + MAX_GAP &&
+           device_offset + address_size(next->address) <=
+               address_offset(first->address) + FETCH_MAX_SIZE;
 }
 
 /* Reads the neighbours @pins[0] to @pins[@count - 1] at once. Anything odd stays UNSETTLED. */
@@ -194,7 +195,8 @@ static void get_together(struct fetcher *fetcher, const struct pin *pins, struct
     if (fetch(fetcher, &pins[0], &pins[count - 1], FETCH_ANY_WAY, &span) < 0)
         return;
     for (size_t n = 0; n < count; n++) {
-        const size_t offset = (size_t)(place_address(pins[n].place) - place_address(pins[0].place));
+        const size_t offset =
+            (size_t)(address_offset(pins[n].address) - address_offset(pins[0].address));
         const struct slice bytes = {span.bytes + offset, span.size - offset};
         struct record record;
         if (!verify(fetcher->kv, &pins[n], bytes, &record))
@@ -226,7 +228,7 @@ static void get_some(struct kv *kv, struct kv_read *reads, size_t count)
     pthread_mutex_unlock(&kv->state_lock);
 
     for (size_t first = 0, end = 1; first < count; first = end++) {
-        if (pins[first].place == PLACE_NONE)
+        if (pins[first].address == ADDRESS_NONE)
             continue;
         while (end < count && can_join(&pins[first], &pins[end - 1], &pins[end]))
             end++;

@@ -69,15 +69,16 @@ static bool find_record(const struct kv *kv, const struct survey *survey, uint64
                         struct change *change)
 {
     const struct slice rest = {survey->bytes + offset, (size_t)(survey->fill - offset)};
-    const uint64_t address = start_of(kv, survey) + offset;
+    const uint64_t device_offset = start_of(kv, survey) + offset;
     struct record *record = &change->record;
     if (!record_parse(rest, record) ||
         (record_is_pair(record) && record_size(record) > kv->geometry.max_record) ||
-        !record_is_intact(rest.bytes, record, record_salt(kv->salt, survey->generation, address)))
+        !record_is_intact(rest.bytes, record,
+                          record_salt(kv->salt, survey->generation, device_offset)))
         return false;
     if (record_is_pair(record)) {
         change->digest = hash_key(record->key, kv->key_seed);
-        change->old_place = place_of(address, record_size(record));
+        change->old_address = address_of(device_offset, record_size(record));
     }
     return true;
 }
@@ -111,7 +112,7 @@ static bool keep_live(struct kv *kv, const struct survey *survey, size_t first)
                             ? first + log_keep_live(kv, list->items + first, list->count - first)
                             : first;
     for (size_t n = first; n < kept; n++)
-        bytes += place_size(list->items[n].old_place);
+        bytes += address_size(list->items[n].old_address);
     const struct segment *segment = &kv->log.segments.table[survey->segment];
     const bool complete = kept - first == segment->records && bytes == segment->live;
     pthread_mutex_unlock(&kv->log.lock);
@@ -129,61 +130,61 @@ struct slot_search {
     uint64_t bytes;
 };
 
-/* Adds the record at @place if it is intact and live. Returns 1, 0 or -ENOMEM. Needs log.lock. */
-static int take_record(struct kv *kv, struct survey *survey, uint64_t place)
+/* Adds the record at @address if it is intact and live. Returns 1, 0 or -ENOMEM. Needs log.lock. */
+static int take_record(struct kv *kv, struct survey *survey, uint64_t address)
 {
     struct change change = {0};
-    if (!find_record(kv, survey, place_address(place) - start_of(kv, survey), &change) ||
-        change.old_place != place || !index_holds(kv->index, change.digest, place))
+    if (!find_record(kv, survey, address_offset(address) - start_of(kv, survey), &change) ||
+        change.old_address != address || !index_holds(kv->index, change.digest, address))
         return 0;
     return LIST_ADD(*survey->live, change) ? 1 : -ENOMEM;
 }
 
-static int examine_slot(struct slot_search *search, uint64_t place)
+static int examine_slot(struct slot_search *search, uint64_t address)
 {
     struct survey *survey = search->survey;
     search->records++;
-    search->bytes += place_size(place);
-    if (place_address(place) - start_of(search->kv, survey) >= survey->fill)
+    search->bytes += address_size(address);
+    if (address_offset(address) - start_of(search->kv, survey) >= survey->fill)
         return 0; /* written since the survey began */
-    const int taken = take_record(search->kv, survey, place);
-    return taken < 0 || (taken == 0 && !LIST_ADD(search->suspects, place)) ? -ENOMEM : 0;
+    const int taken = take_record(search->kv, survey, address);
+    return taken < 0 || (taken == 0 && !LIST_ADD(search->suspects, address)) ? -ENOMEM : 0;
 }
 
-static int examine_slots(struct index_visitor *visitor, const uint64_t *places, size_t count)
+static int examine_slots(struct index_visitor *visitor, const uint64_t *addresses, size_t count)
 {
     struct slot_search *search = (struct slot_search *)visitor;
     for (size_t n = 0; n < count; n++)
-        if (segment_number(&search->kv->log.segments, places[n]) == search->survey->segment &&
-            examine_slot(search, places[n]) < 0)
+        if (segment_number(&search->kv->log.segments, addresses[n]) == search->survey->segment &&
+            examine_slot(search, addresses[n]) < 0)
             return -ENOMEM;
     return 0;
 }
 
 /* On a link that garbles large reads, each may spoil another record. So a record is damaged only if
  * a read of its own says so too. Its bytes replace the survey's only if they are right, since its
- * place may reach over its neighbours. */
-static int read_alone(struct kv *kv, struct survey *survey, uint64_t place, uint8_t *scratch)
+ * address may reach over its neighbours. */
+static int read_alone(struct kv *kv, struct survey *survey, uint64_t address, uint8_t *scratch)
 {
-    const uint64_t address = place_address(place);
-    const uint64_t offset = address - start_of(kv, survey);
-    const size_t lead = (size_t)(address % store_sector(kv));
+    const uint64_t device_offset = address_offset(address);
+    const uint64_t offset = device_offset - start_of(kv, survey);
+    const size_t lead = (size_t)(device_offset % store_sector(kv));
     const struct slice bytes = {
         scratch + lead,
-        min_size(min_u64(place_size(place), kv->geometry.max_record), survey->fill - offset)};
+        min_size(min_u64(address_size(address), kv->geometry.max_record), survey->fill - offset)};
     struct record record;
     int taken = 0;
-    if (io_read(&kv->io, address - lead, scratch, lead + bytes.size) == 0 &&
+    if (io_read(&kv->io, device_offset - lead, scratch, lead + bytes.size) == 0 &&
         record_parse(bytes, &record) &&
         record_is_intact(bytes.bytes, &record,
-                         record_salt(kv->salt, survey->generation, address))) {
+                         record_salt(kv->salt, survey->generation, device_offset))) {
         memcpy(survey->bytes + offset, bytes.bytes, record_size(&record));
         pthread_mutex_lock(&kv->log.lock);
-        taken = take_record(kv, survey, place);
+        taken = take_record(kv, survey, address);
         pthread_mutex_unlock(&kv->log.lock);
     }
     if (taken == 0) {
-        io_note_damage(&kv->io, "record", address);
+        io_note_damage(&kv->io, "record", device_offset);
         survey->damaged++;
     }
     return taken < 0 ? taken : 0;
@@ -201,10 +202,10 @@ static int examine_suspects(struct slot_search *search)
     return result;
 }
 
-static int compare_places(const void *a, const void *b)
+static int compare_addresses(const void *a, const void *b)
 {
-    return compare_u64(((const struct change *)a)->old_place,
-                       ((const struct change *)b)->old_place);
+    return compare_u64(((const struct change *)a)->old_address,
+                       ((const struct change *)b)->old_address);
 }
 
 /* Damage derails the walk. The index still knows where each live record starts, at the price of a
@@ -224,7 +225,7 @@ static int search_index(struct kv *kv, struct survey *survey, size_t first)
         result = examine_suspects(&search);
     free(search.suspects.items);
     if (list->count > first)
-        qsort(list->items + first, list->count - first, sizeof *list->items, compare_places);
+        qsort(list->items + first, list->count - first, sizeof *list->items, compare_addresses);
     return result;
 }
 

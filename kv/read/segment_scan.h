@@ -12,7 +12,7 @@ typedef LIST_OF(struct change) change_list;
 struct survey {
     uint8_t *bytes;       /* in: room for a segment, from io_alloc() */
     bool skip_unreadable; /* in: go on even if the device seems to have stopped answering */
-    change_list *live;    /* in: gets each intact record, with its digest and (old) place */
+    change_list *live;    /* in: gets each intact record, with its digest and (old) address */
 
     uint32_t segment;
     uint64_t generation;

@@ -19,11 +19,11 @@ static bool is_free(const struct segments *segments, uint32_t segment)
     return segment < segments->count && segments->table[segment].state == SEGMENT_FREE;
 }
 
-static int load_segment(struct kv *kv, struct twin_stream *stream)
+static int load_segment(struct kv *kv, struct mirror_stream *stream)
 {
     struct segments *segments = &kv->log.segments;
     uint8_t bytes[CHECKPOINT_SEGMENT_SIZE];
-    const int result = twin_stream_read(stream, bytes, sizeof bytes);
+    const int result = mirror_stream_read(stream, bytes, sizeof bytes);
     if (result < 0)
         return result;
 
@@ -50,12 +50,12 @@ static int mark_journal(struct segments *segments, struct segment_use use)
     return 0;
 }
 
-static int load_table(struct kv *kv, struct twin_stream *stream)
+static int load_table(struct kv *kv, struct mirror_stream *stream)
 {
     struct log *log = &kv->log;
     struct journal_position *position = &log->position;
     uint8_t bytes[CHECKPOINT_HEADER_SIZE];
-    int result = twin_stream_read(stream, bytes, sizeof bytes);
+    int result = mirror_stream_read(stream, bytes, sizeof bytes);
     if (result < 0)
         return result;
 
@@ -82,12 +82,12 @@ static int load_table(struct kv *kv, struct twin_stream *stream)
     return 0;
 }
 
-static int load_index(struct kv *kv, struct twin_stream *stream, uint8_t *piece)
+static int load_index(struct kv *kv, struct mirror_stream *stream, uint8_t *piece)
 {
     const uint64_t max_bytes = kv->superblock.identity.size + 16 * MIB;
     for (;;) {
         uint8_t frame[sizeof(uint32_t)];
-        int result = twin_stream_read(stream, frame, sizeof frame);
+        int result = mirror_stream_read(stream, frame, sizeof frame);
         if (result < 0)
             return result;
         const uint32_t size = load_u32(frame);
@@ -96,7 +96,7 @@ static int load_index(struct kv *kv, struct twin_stream *stream, uint8_t *piece)
         if (size == 0)
             return index_load_end(kv->index);
 
-        result = twin_stream_read(stream, piece, size);
+        result = mirror_stream_read(stream, piece, size);
         if (result == 0)
             result = index_load_piece(&kv->index, (struct slice){piece, size}, max_bytes);
         if (result < 0)
@@ -109,35 +109,35 @@ struct accountant {
     struct kv *kv;
 };
 
-static bool is_plausible(const struct kv *kv, uint64_t place)
+static bool is_plausible(const struct kv *kv, uint64_t address)
 {
     const struct segments *segments = &kv->log.segments;
-    const uint64_t number = place_address(place) >> segments->size_bits;
+    const uint64_t number = address_offset(address) >> segments->size_bits;
     if (number >= segments->count)
         return false;
     const struct segment *segment = &segments->table[number];
-    const uint64_t offset = place_address(place) & (kv->geometry.segment_size - 1);
+    const uint64_t offset = address_offset(address) & (kv->geometry.segment_size - 1);
     return segment_holds_records(segment) && offset + RECORD_MIN_SIZE <= segment->fill &&
-           place_size(place) >= RECORD_MIN_SIZE &&
-           place_size(place) <= 2 * kv->geometry.max_record &&
+           address_size(address) >= RECORD_MIN_SIZE &&
+           address_size(address) <= 2 * kv->geometry.max_record &&
            segment->live <= 2 * kv->geometry.segment_size;
 }
 
-static int account(struct index_visitor *visitor, const uint64_t *places, size_t count)
+static int account(struct index_visitor *visitor, const uint64_t *addresses, size_t count)
 {
     struct kv *kv = ((struct accountant *)visitor)->kv;
     for (size_t n = 0; n < count; n++) {
-        if (places[n] != PLACE_LOST && !is_plausible(kv, places[n]))
+        if (addresses[n] != ADDRESS_LOST && !is_plausible(kv, addresses[n]))
             return -EBADMSG;
-        segments_add_record(&kv->log.segments, places[n]);
+        segments_add_record(&kv->log.segments, addresses[n]);
     }
     return 0;
 }
 
-static int mark_own_segments(struct kv *kv, const struct twin_stream *stream)
+static int mark_own_segments(struct kv *kv, const struct mirror_stream *stream)
 {
     struct segments *segments = &kv->log.segments;
-    kv->checkpoints.segments_held = twin_stream_segments_used(stream);
+    kv->checkpoints.segments_held = mirror_stream_segments_used(stream);
     for (uint32_t n = 0; n < kv->checkpoints.segments_held; n++) {
         if (!is_free(segments, stream->segments[n]))
             return -EBADMSG;
@@ -148,10 +148,10 @@ static int mark_own_segments(struct kv *kv, const struct twin_stream *stream)
 
 int checkpoint_load(struct kv *kv)
 {
-    struct twin_stream stream;
+    struct mirror_stream stream;
     struct accountant accountant = {{account}, kv};
     uint8_t *piece = malloc(INDEX_MAX_PIECE_SIZE);
-    twin_stream_open(&stream, &kv->io, &kv->superblock, false);
+    mirror_stream_open(&stream, &kv->io, &kv->superblock, false);
 
     int result = piece ? load_table(kv, &stream) : -ENOMEM;
     if (result == 0)
@@ -161,7 +161,7 @@ int checkpoint_load(struct kv *kv)
     if (result == 0)
         result = index_visit(kv->index, &accountant.visitor);
     kv->checkpoints.replay_start = kv->log.position;
-    twin_stream_close(&stream);
+    mirror_stream_close(&stream);
     free(piece);
     return result;
 }

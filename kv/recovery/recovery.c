@@ -13,7 +13,7 @@ enum {
     MAX_PROBES = 4096
 };
 
-/* A commit that was read, and waits to be vouched for or verified. */
+/* A commit that was read, and waits to be confirmed or verified. */
 struct pending {
     struct pending *next;
     struct commit_record commit;
@@ -25,7 +25,7 @@ struct recovery {
     struct kv *kv;
     struct pending *first;
     struct pending *last; /* if there is a first */
-    uint64_t vouched;
+    uint64_t confirmed;
     uint8_t *run_bytes;
 };
 
@@ -131,8 +131,8 @@ static int first_is_whole(struct recovery *recovery, bool past_cache)
     struct journal_entry entry;
     uint64_t sum = 0;
     unsigned runs = 0;
-    /* A missing commit that nothing vouches for is the tear itself. */
-    if (gap(recovery) > 0 && commit->sequence - 1 > recovery->vouched)
+    /* A missing commit that nothing confirms is the tear itself. */
+    if (gap(recovery) > 0 && commit->sequence - 1 > recovery->confirmed)
         return 0;
     while (journal_take_entry(&from, &entry)) {
         if (entry.kind != JOURNAL_RUN)
@@ -145,15 +145,15 @@ static int first_is_whole(struct recovery *recovery, bool past_cache)
     return sum == commit->checksum_sum;
 }
 
-static int replay_vouched(struct recovery *recovery, struct journal_reader *reader)
+static int replay_confirmed(struct recovery *recovery, struct journal_reader *reader)
 {
     struct commit_record commit;
     int result;
     while ((result = journal_reader_next(reader, &commit)) > 0) {
-        recovery->vouched = max_u64(recovery->vouched, commit.flushed);
+        recovery->confirmed = max_u64(recovery->confirmed, commit.flushed);
         result = enqueue(recovery, &commit, &reader->position);
         while (result == 0 && recovery->first &&
-               recovery->first->commit.sequence <= recovery->vouched)
+               recovery->first->commit.sequence <= recovery->confirmed)
             result = apply_first(recovery);
         if (result < 0)
             break;
@@ -180,7 +180,7 @@ static int replay_tail(struct recovery *recovery)
 }
 
 /* The journal is a chain, so the loss of a whole segment looks like its end. But the segment after
- * the lost one would have been taken just now, from among the empty ones, and would vouch for it.
+ * the lost one would have been taken just now, from among the empty ones, and would confirm it.
  */
 static bool journal_goes_on(struct kv *kv, struct journal_reader *reader)
 {
@@ -203,13 +203,13 @@ static int replay(struct kv *kv)
     struct log *log = &kv->log;
     struct recovery recovery = {
         .kv = kv,
-        .vouched = max_u64(kv->superblock.durable_sequence, log->position.sequence),
+        .confirmed = max_u64(kv->superblock.durable_sequence, log->position.sequence),
         .run_bytes = io_alloc(kv->geometry.segment_size),
     };
     struct journal_reader reader;
     int result = journal_reader_open(&reader, &kv->io, &kv->superblock, &log->position);
     if (result == 0)
-        result = recovery.run_bytes ? replay_vouched(&recovery, &reader) : -ENOMEM;
+        result = recovery.run_bytes ? replay_confirmed(&recovery, &reader) : -ENOMEM;
     if (result == 0)
         result = replay_tail(&recovery);
     if (result == 0 && log->position.sequence < kv->superblock.last_change)
@@ -219,7 +219,7 @@ static int replay(struct kv *kv)
 
     kv->checkpoints.needed_first = recovery.first || reader.saw_stale;
     log->written = log->position.sequence;
-    log->durable = min_u64(recovery.vouched, log->position.sequence);
+    log->durable = min_u64(recovery.confirmed, log->position.sequence);
     while (recovery.first)
         dequeue(&recovery);
     journal_reader_close(&reader);
@@ -247,7 +247,7 @@ static void reopen_heads(struct kv *kv)
 void recovery_settle_space(struct kv *kv)
 {
     struct segments *segments = &kv->log.segments;
-    /* Free at once, since a session flushes and vouches before it writes anything. */
+    /* Free at once, since an epoch flushes and confirms before it writes anything. */
     segments_list_free(segments);
 
     struct index_stats index;

@@ -49,21 +49,22 @@ static int enter_run(struct kv *kv, const struct run *run)
 static int apply_change(struct kv *kv, struct journal_entry *entry, struct run *rest)
 {
     struct segments *segments = &kv->log.segments;
-    uint64_t new_place = PLACE_NONE;
+    uint64_t new_address = ADDRESS_NONE;
     if (entry->kind != JOURNAL_REMOVE) {
         if (entry->size < RECORD_MIN_SIZE ||
             entry->size > min_u64(rest->size, kv->geometry.max_record))
             return -EBADMSG;
-        new_place =
-            place_of(segment_start(segments, rest->use.segment) + rest->offset, entry->size);
+        new_address =
+            address_of(segment_start(segments, rest->use.segment) + rest->offset, entry->size);
         rest->offset += entry->size;
         rest->size -= entry->size;
     }
-    const int result = log_apply_to_index(kv->index, entry->digest, &entry->old_place, new_place);
+    const int result =
+        log_apply_to_index(kv->index, entry->digest, &entry->old_address, new_address);
     if (result < 0)
         return result == -ENOMEM ? result : -EBADMSG;
-    segments_add_record(segments, new_place);
-    segments_drop_record(segments, entry->old_place, 0);
+    segments_add_record(segments, new_address);
+    segments_drop_record(segments, entry->old_address, 0);
     kv->checkpoints.changes_since++;
     return 0;
 }

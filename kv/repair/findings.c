@@ -24,7 +24,7 @@ enum pass_kind {
 
 /* A pass over the device, a segment at a time. */
 struct pass {
-    struct evidence *evidence;
+    struct findings *findings;
     struct kv *old;
     struct inquiry *inquiry;
     uint64_t records;
@@ -33,7 +33,7 @@ struct pass {
     uint32_t segment;
 };
 
-static uint64_t address_of(const struct pass *pass, uint32_t offset)
+static uint64_t device_offset_of(const struct pass *pass, uint32_t offset)
 {
     return segment_start(&pass->old->log.segments, pass->segment) + offset;
 }
@@ -78,15 +78,16 @@ static bool parse_at(const struct pass *pass, uint32_t offset, struct record *re
 static bool is_intact(const struct pass *pass, uint32_t offset, const struct record *record,
                       uint64_t generation)
 {
-    return record_is_intact(pass->bytes + offset, record,
-                            record_salt(pass->old->salt, generation, address_of(pass, offset)));
+    return record_is_intact(
+        pass->bytes + offset, record,
+        record_salt(pass->old->salt, generation, device_offset_of(pass, offset)));
 }
 
 /* What a segment held before its latest use was dead by then (invariant 4). */
-static void note_use(struct evidence *evidence, struct segment_use use, uint8_t head)
+static void note_use(struct findings *findings, struct segment_use use, uint8_t head)
 {
-    struct found_segment *segment = &evidence->segments[use.segment];
-    if (!session_issued(&evidence->old->superblock, use.generation) ||
+    struct found_segment *segment = &findings->segments[use.segment];
+    if (!session_issued(&findings->old->superblock, use.generation) ||
         use.generation < segment->generation)
         return;
     if (use.generation > segment->generation || head < JOURNAL_HEAD)
@@ -97,8 +98,8 @@ static void note_use(struct evidence *evidence, struct segment_use use, uint8_t 
 static int add_list(struct pass *pass, const struct commit_record *commit, uint64_t sequence,
                     struct slice changes)
 {
-    struct evidence *evidence = pass->evidence;
-    if (evidence->has_index && sequence <= pass->old->log.position.sequence)
+    struct findings *findings = pass->findings;
+    if (findings->has_index && sequence <= pass->old->log.position.sequence)
         return 0;
     const struct found_list list = {
         .sequence = sequence,
@@ -108,7 +109,7 @@ static int add_list(struct pass *pass, const struct commit_record *commit, uint6
         .bytes = malloc(changes.size + 1),
         .size = changes.size,
     };
-    if (!list.bytes || !LIST_ADD(evidence->lists, list)) {
+    if (!list.bytes || !LIST_ADD(findings->lists, list)) {
         free(list.bytes);
         return -ENOMEM;
     }
@@ -117,11 +118,11 @@ static int add_list(struct pass *pass, const struct commit_record *commit, uint6
 }
 
 /* Whether the superblock or the checkpoint shows that a recovery has discarded @commit. */
-static bool is_discarded(const struct evidence *evidence, const struct commit_record *commit)
+static bool is_discarded(const struct findings *findings, const struct commit_record *commit)
 {
-    const struct superblock *superblock = &evidence->old->superblock;
-    const struct journal_position *start = &evidence->old->log.position;
-    if (evidence->has_table && commit->sequence > start->sequence && commit->epoch < start->epoch)
+    const struct superblock *superblock = &findings->old->superblock;
+    const struct journal_position *start = &findings->old->log.position;
+    if (findings->has_table && commit->sequence > start->sequence && commit->epoch < start->epoch)
         return true;
     return commit->sequence > superblock->durable_sequence && commit->epoch != superblock->epoch;
 }
@@ -130,12 +131,12 @@ static int add_commit(struct pass *pass, struct slice value)
 {
     struct commit_record commit;
     if (!journal_decode_commit(value, &commit) || commit.flushed >= commit.sequence ||
-        is_discarded(pass->evidence, &commit))
+        is_discarded(pass->findings, &commit))
         return 0;
     io_restore_counters(&pass->old->io, &commit.counters);
-    pass->evidence->clock = max_u64(pass->evidence->clock, commit.clock);
+    pass->findings->clock = max_u64(pass->findings->clock, commit.clock);
     const int result = add_list(pass, &commit, commit.sequence, commit.changes);
-    /* An empty twin says nothing: the first commit after a checkpoint may have none to repeat. */
+    /* An empty mirror says nothing: the first commit after a checkpoint may have none to repeat. */
     if (result < 0 || commit.previous_changes.size == 0)
         return result;
     return add_list(pass, &commit, commit.sequence - 1, commit.previous_changes);
@@ -155,7 +156,7 @@ static int find_markers(struct pass *pass)
             !session_issued(&pass->old->superblock, use.generation) ||
             !is_intact(pass, offset, &record, use.generation))
             continue;
-        note_use(pass->evidence, use, JOURNAL_HEAD);
+        note_use(pass->findings, use, JOURNAL_HEAD);
         if (record.type == RECORD_COMMIT)
             result = add_commit(pass, record.value);
     }
@@ -176,58 +177,58 @@ static int compare_lists(const void *a, const void *b)
                                ((const struct found_list *)a)->epoch);
 }
 
-/* Keeps one list for each commit. A session that numbers a commit again has discarded the older
+/* Keeps one list for each commit. An epoch that numbers a commit again has discarded the older
  * one, and all that followed it. */
-static void order_lists(struct evidence *evidence)
+static void order_lists(struct findings *findings)
 {
-    const struct kv *old = evidence->old;
-    uint64_t previous = evidence->has_index ? old->log.position.sequence : 0;
+    const struct kv *old = findings->old;
+    uint64_t previous = findings->has_index ? old->log.position.sequence : 0;
     uint32_t epoch = 0;
     size_t kept = 0;
-    evidence->vouched = min_u64(old->superblock.durable_sequence, MAX_SEQUENCE);
+    findings->confirmed = min_u64(old->superblock.durable_sequence, MAX_SEQUENCE);
 
-    LIST_SORT(evidence->lists, compare_lists);
-    for (size_t n = 0; n < evidence->lists.count; n++) {
-        const struct found_list list = evidence->lists.items[n];
+    LIST_SORT(findings->lists, compare_lists);
+    for (size_t n = 0; n < findings->lists.count; n++) {
+        const struct found_list list = findings->lists.items[n];
         if (list.epoch >= epoch)
-            evidence->vouched = max_u64(evidence->vouched, list.flushed);
+            findings->confirmed = max_u64(findings->confirmed, list.flushed);
         if (list.epoch < epoch || list.sequence <= previous) {
             free(list.bytes);
             continue;
         }
         if (list.sequence > previous + 1)
-            evidence->last_missing = list.sequence - 1;
+            findings->last_missing = list.sequence - 1;
         previous = list.sequence;
         epoch = list.epoch;
-        evidence->lists.items[kept++] = list;
+        findings->lists.items[kept++] = list;
     }
-    evidence->lists.count = kept;
-    evidence->last_sequence = min_u64(max_u64(previous, evidence->vouched), MAX_SEQUENCE);
-    if (evidence->vouched > previous)
-        evidence->last_missing = evidence->vouched;
+    findings->lists.count = kept;
+    findings->last_sequence = min_u64(max_u64(previous, findings->confirmed), MAX_SEQUENCE);
+    if (findings->confirmed > previous)
+        findings->last_missing = findings->confirmed;
 }
 
-static void note_runs(struct evidence *evidence, const struct found_list *list)
+static void note_runs(struct findings *findings, const struct found_list *list)
 {
     struct reader from = {list->bytes, list->size, false};
     for (struct journal_entry entry; journal_take_entry(&from, &entry);)
-        if (entry.kind == JOURNAL_RUN && replay_run_is_in_bounds(evidence->old, &entry.run))
-            note_use(evidence, entry.run.use, entry.run.head);
+        if (entry.kind == JOURNAL_RUN && replay_run_is_in_bounds(findings->old, &entry.run))
+            note_use(findings, entry.run.use, entry.run.head);
 }
 
-/* The place of the next record, of @size bytes, in what is left of a run. */
-static uint64_t take_place(const struct evidence *evidence, struct run *rest, uint32_t size)
+/* The address of the next record, of @size bytes, in what is left of a run. */
+static uint64_t take_address(const struct findings *findings, struct run *rest, uint32_t size)
 {
-    if (!replay_run_is_in_bounds(evidence->old, rest) || size > rest->size ||
-        rest->use.generation != evidence->segments[rest->use.segment].generation)
-        return PLACE_NONE;
-    const uint64_t start = segment_start(&evidence->old->log.segments, rest->use.segment);
+    if (!replay_run_is_in_bounds(findings->old, rest) || size > rest->size ||
+        rest->use.generation != findings->segments[rest->use.segment].generation)
+        return ADDRESS_NONE;
+    const uint64_t start = segment_start(&findings->old->log.segments, rest->use.segment);
     rest->offset += size;
     rest->size -= size;
-    return place_of(start + rest->offset - size, size);
+    return address_of(start + rest->offset - size, size);
 }
 
-static int add_changes(struct evidence *evidence, const struct found_list *list)
+static int add_changes(struct findings *findings, const struct found_list *list)
 {
     struct reader from = {list->bytes, list->size, false};
     struct run rest = {0};
@@ -239,13 +240,13 @@ static int add_changes(struct evidence *evidence, const struct found_list *list)
         const bool removes = entry.kind == JOURNAL_REMOVE;
         const struct found_change change = {
             .digest = entry.digest,
-            .new_place = removes ? PLACE_NONE : take_place(evidence, &rest, entry.size),
-            .old_place = entry.old_place,
+            .new_address = removes ? ADDRESS_NONE : take_address(findings, &rest, entry.size),
+            .old_address = entry.old_address,
             .sequence = list->sequence,
             .segment = list->segment,
             .removes = removes,
         };
-        if (!LIST_ADD(evidence->changes, change))
+        if (!LIST_ADD(findings->changes, change))
             return -ENOMEM;
     }
     return 0;
@@ -256,34 +257,34 @@ static int compare_changes(const void *a, const void *b)
     const struct found_change *first = a;
     const struct found_change *second = b;
     const int order = compare_u64(first->digest, second->digest);
-    return order ? order : compare_u64(first->new_place, second->new_place);
+    return order ? order : compare_u64(first->new_address, second->new_address);
 }
 
-static int read_lists(struct evidence *evidence)
+static int read_lists(struct findings *findings)
 {
     int result = 0;
-    order_lists(evidence);
-    for (size_t n = evidence->lists.count; n-- > 0;) {
-        struct found_list *list = &evidence->lists.items[n];
+    order_lists(findings);
+    for (size_t n = findings->lists.count; n-- > 0;) {
+        struct found_list *list = &findings->lists.items[n];
         const bool is_followed =
-            n + 1 < evidence->lists.count && list[1].sequence == list->sequence + 1;
+            n + 1 < findings->lists.count && list[1].sequence == list->sequence + 1;
         list->next_missing = is_followed ? list[1].next_missing : list->sequence + 1;
-        note_runs(evidence, list);
+        note_runs(findings, list);
     }
-    for (size_t n = 0; n < evidence->lists.count && result == 0; n++)
-        result = add_changes(evidence, &evidence->lists.items[n]);
-    LIST_SORT(evidence->changes, compare_changes);
+    for (size_t n = 0; n < findings->lists.count && result == 0; n++)
+        result = add_changes(findings, &findings->lists.items[n]);
+    LIST_SORT(findings->changes, compare_changes);
     return result;
 }
 
 /* The position of the first change that does not sort before these. */
-static size_t seek_change(const struct evidence *evidence, uint64_t digest, uint64_t new_place)
+static size_t seek_change(const struct findings *findings, uint64_t digest, uint64_t new_address)
 {
-    const struct found_change wanted = {.digest = digest, .new_place = new_place};
+    const struct found_change wanted = {.digest = digest, .new_address = new_address};
     size_t low = 0;
-    for (size_t high = evidence->changes.count; low < high;) {
+    for (size_t high = findings->changes.count; low < high;) {
         const size_t middle = low + (high - low) / 2;
-        if (compare_changes(&evidence->changes.items[middle], &wanted) < 0)
+        if (compare_changes(&findings->changes.items[middle], &wanted) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -291,16 +292,16 @@ static size_t seek_change(const struct evidence *evidence, uint64_t digest, uint
     return low;
 }
 
-size_t evidence_first_change(const struct evidence *evidence, uint64_t digest)
+size_t findings_first_change(const struct findings *findings, uint64_t digest)
 {
-    return seek_change(evidence, digest, PLACE_NONE);
+    return seek_change(findings, digest, ADDRESS_NONE);
 }
 
 /* The first commit from @sequence on whose list is lost. */
-static uint64_t next_missing(const struct evidence *evidence, uint64_t sequence)
+static uint64_t next_missing(const struct findings *findings, uint64_t sequence)
 {
-    const struct found_list *lists = evidence->lists.items;
-    const size_t count = evidence->lists.count;
+    const struct found_list *lists = findings->lists.items;
+    const size_t count = findings->lists.count;
     const struct found_list *found = count == 0
                                          ? NULL
                                          : bsearch(&(struct found_list){.sequence = sequence},
@@ -314,21 +315,21 @@ static uint64_t next_missing(const struct evidence *evidence, uint64_t sequence)
 static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap,
                         struct found_record *record)
 {
-    const struct evidence *evidence = pass->evidence;
+    const struct findings *findings = pass->findings;
     const struct kv *old = pass->old;
     const struct segment *then = &old->log.segments.table[pass->segment];
-    const size_t at = seek_change(evidence, record->digest, record->place);
-    const bool listed = at < evidence->changes.count &&
-                        evidence->changes.items[at].digest == record->digest &&
-                        evidence->changes.items[at].new_place == record->place;
+    const size_t at = seek_change(findings, record->digest, record->address);
+    const bool listed = at < findings->changes.count &&
+                        findings->changes.items[at].digest == record->digest &&
+                        findings->changes.items[at].new_address == record->address;
     if (listed)
-        record->latest = record->sequence = evidence->changes.items[at].sequence;
+        record->latest = record->sequence = findings->changes.items[at].sequence;
 
     uint64_t least = 0;
-    if (evidence->has_table) {
-        const uint64_t generation = evidence->segments[pass->segment].generation;
+    if (findings->has_table) {
+        const uint64_t generation = findings->segments[pass->segment].generation;
         if (generation == then->generation && offset < then->fill)
-            return !evidence->has_index || index_holds(old->index, record->digest, record->place);
+            return !findings->has_index || index_holds(old->index, record->digest, record->address);
         if (generation != then->generation && generation < old->superblock.checkpoint.generation)
             return false;
         least = old->log.position.sequence + 1;
@@ -337,8 +338,8 @@ static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap
         return record->sequence >= least;
 
     const uint64_t stated = record->sequence;
-    record->sequence = next_missing(evidence, max_u64(stated, least));
-    return (after_gap || record->sequence == stated) && record->sequence <= evidence->last_sequence;
+    record->sequence = next_missing(findings, max_u64(stated, least));
+    return (after_gap || record->sequence == stated) && record->sequence <= findings->last_sequence;
 }
 
 /* Whether a record of the segment's latest use starts at @offset. */
@@ -347,22 +348,22 @@ static bool find_record(const struct pass *pass, uint32_t offset, struct record 
     return parse_at(pass, offset, record) &&
            (record_is_pair(record) ? record_size(record) <= pass->old->geometry.max_record
                                    : offset % DEVICE_MIN_SECTOR == 0) &&
-           is_intact(pass, offset, record, pass->evidence->segments[pass->segment].generation);
+           is_intact(pass, offset, record, pass->findings->segments[pass->segment].generation);
 }
 
 /* The records from *@first on lie before a marker of commit @sequence, so none is later. */
-static void date_records(struct evidence *evidence, size_t *first, uint64_t sequence)
+static void date_records(struct findings *findings, size_t *first, uint64_t sequence)
 {
-    for (; *first < evidence->records.count; ++*first) {
-        struct found_record *record = &evidence->records.items[*first];
+    for (; *first < findings->records.count; ++*first) {
+        struct found_record *record = &findings->records.items[*first];
         record->latest = max_u64(min_u64(record->latest, sequence), record->sequence);
     }
 }
 
 static int find_pairs(struct pass *pass)
 {
-    struct found_segment *segment = &pass->evidence->segments[pass->segment];
-    size_t undated = pass->evidence->records.count;
+    struct found_segment *segment = &pass->findings->segments[pass->segment];
+    size_t undated = pass->findings->records.count;
     uint64_t sequence = 0;
     bool after_gap = true;
     if (segment->generation == 0)
@@ -379,7 +380,7 @@ static int find_pairs(struct pass *pass)
             after_gap = !found || !marker_parse(&record, &generation, &sequence);
             if (!after_gap) {
                 segment->sequence = sequence;
-                date_records(pass->evidence, &undated, sequence);
+                date_records(pass->findings, &undated, sequence);
             }
             continue;
         }
@@ -388,55 +389,55 @@ static int find_pairs(struct pass *pass)
             .key_checksum = hash_checksum(record.key, 0),
             .sequence = sequence,
             .latest = after_gap ? UINT64_MAX : sequence,
-            .place = place_of(address_of(pass, offset), size),
+            .address = address_of(device_offset_of(pass, offset), size),
         };
         pass->records++;
-        if (was_indexed(pass, offset, after_gap, &pair) && !LIST_ADD(pass->evidence->records, pair))
+        if (was_indexed(pass, offset, after_gap, &pair) && !LIST_ADD(pass->findings->records, pair))
             return -ENOMEM;
     }
     return 0;
 }
 
-static int load_checkpoint(struct evidence *evidence)
+static int load_checkpoint(struct findings *findings)
 {
-    const struct segments *segments = &evidence->old->log.segments;
-    const int result = checkpoint_load(evidence->old);
-    evidence->has_index = result == 0 && evidence->old->log.position.sequence <= MAX_SEQUENCE;
-    evidence->has_table = segments->journal_count == 2; /* marking those is the table's last step */
-    evidence->clock = evidence->old->log.clock;
+    const struct segments *segments = &findings->old->log.segments;
+    const int result = checkpoint_load(findings->old);
+    findings->has_index = result == 0 && findings->old->log.position.sequence <= MAX_SEQUENCE;
+    findings->has_table = segments->journal_count == 2; /* marking those is the table's last step */
+    findings->clock = findings->old->log.clock;
 
     for (uint32_t n = 0; n < segments->count; n++) {
         const struct segment *listed = &segments->table[n];
-        evidence->segments[n] = (struct found_segment){
+        findings->segments[n] = (struct found_segment){
             .generation = listed->generation,
             .head = listed->head,
             .worth = listed->state == SEGMENT_CHECKPOINT ? WORTH_KEEPING : WORTH_NOTHING,
         };
     }
-    for (unsigned copy = 0; copy < 2 && evidence->has_table; copy++) {
-        const uint32_t first = evidence->old->superblock.checkpoint.first_segment[copy];
-        evidence->segments[first].worth = WORTH_KEEPING;
+    for (unsigned copy = 0; copy < 2 && findings->has_table; copy++) {
+        const uint32_t first = findings->old->superblock.checkpoint.first_segment[copy];
+        findings->segments[first].worth = WORTH_KEEPING;
     }
     return result == -ENOMEM ? result : 0;
 }
 
-static int gather_once(struct evidence *evidence, struct inquiry *inquiry,
+static int gather_once(struct findings *findings, struct inquiry *inquiry,
                        const struct superblock *superblock, struct kv_salvage_summary *summary)
 {
     const struct kv_options options = {.read_only = true, .cache_size = 1};
-    *evidence = (struct evidence){
-        .segments = calloc(superblock_segment_count(superblock), sizeof *evidence->segments),
+    *findings = (struct findings){
+        .segments = calloc(superblock_segment_count(superblock), sizeof *findings->segments),
     };
-    if (!evidence->segments ||
-        store_create(inquiry->reader.device, superblock, &options, &evidence->old) < 0)
+    if (!findings->segments ||
+        store_create(inquiry->reader.device, superblock, &options, &findings->old) < 0)
         return -ENOMEM;
 
-    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
-    int result = load_checkpoint(evidence);
+    struct pass pass = {.findings = findings, .old = findings->old, .inquiry = inquiry};
+    int result = load_checkpoint(findings);
     if (result == 0)
         result = run_pass(&pass, PASS_MARKERS, find_markers);
     if (result == 0)
-        result = read_lists(evidence);
+        result = read_lists(findings);
     if (result == 0)
         result = run_pass(&pass, PASS_PAIRS, find_pairs);
     summary->records = pass.records;
@@ -445,15 +446,15 @@ static int gather_once(struct evidence *evidence, struct inquiry *inquiry,
 }
 
 /* The reader remembers what each segment really holds, so the next attempt is not misled again. */
-int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
+int findings_gather(struct findings *findings, struct inquiry *inquiry,
                     const struct superblock *superblock, struct kv_salvage_summary *summary)
 {
     for (unsigned attempt = 1;; attempt++) {
         inquiry->reader.was_misled = false;
-        const int result = gather_once(evidence, inquiry, superblock, summary);
+        const int result = gather_once(findings, inquiry, superblock, summary);
         if (result < 0 || !inquiry->reader.was_misled || attempt == MAX_GATHERINGS)
             return result;
-        evidence_free(evidence);
+        findings_free(findings);
     }
 }
 
@@ -461,14 +462,15 @@ int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
 static int show_record(struct pass *pass, const struct found_record *found,
                        struct kv_salvage_judge *judge, uint8_t *value)
 {
-    const uint32_t segment = segment_number(&pass->old->log.segments, found->place);
+    const uint32_t segment = segment_number(&pass->old->log.segments, found->address);
     if (segment != pass->segment) {
         pass->segment = segment;
         read_segment(pass);
         show_progress(pass, PASS_JUDGE);
     }
     struct record record;
-    if (!find_record(pass, (uint32_t)(place_address(found->place) - address_of(pass, 0)), &record))
+    if (!find_record(pass, (uint32_t)(address_offset(found->address) - device_offset_of(pass, 0)),
+                     &record))
         return 0;
 
     struct kv_candidate candidate = {record.key, {value, 0}, found->sequence, found->latest};
@@ -485,9 +487,9 @@ static int show_record(struct pass *pass, const struct found_record *found,
 static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *was_shown,
                       uint8_t *value)
 {
-    struct evidence *evidence = pass->evidence;
-    struct found_record *records = evidence->records.items;
-    for (size_t n = 0; n < evidence->records.count; n++) {
+    struct findings *findings = pass->findings;
+    struct found_record *records = findings->records.items;
+    for (size_t n = 0; n < findings->records.count; n++) {
         const int result = show_record(pass, &records[n], judge, value);
         if (result < 0)
             return result;
@@ -498,22 +500,22 @@ static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *w
         return result;
 
     size_t kept = 0;
-    for (size_t n = 0, shown = 0; n < evidence->records.count; n++) {
+    for (size_t n = 0, shown = 0; n < findings->records.count; n++) {
         const bool is_deleted = was_shown[n] && judge->is_deleted(judge, shown++);
-        if (!is_deleted || !evidence_is_uncertain(evidence, &records[n]))
+        if (!is_deleted || !findings_is_uncertain(findings, &records[n]))
             records[kept++] = records[n];
     }
-    evidence->records.count = kept;
+    findings->records.count = kept;
     return 0;
 }
 
-int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
+int findings_submit(struct findings *findings, struct inquiry *inquiry,
                     struct kv_salvage_judge *judge)
 {
-    struct pass pass = {.evidence = evidence, .old = evidence->old, .inquiry = inquiry};
+    struct pass pass = {.findings = findings, .old = findings->old, .inquiry = inquiry};
     int result = 0;
     if (judge) {
-        bool *was_shown = calloc(evidence->records.count + 1, sizeof *was_shown);
+        bool *was_shown = calloc(findings->records.count + 1, sizeof *was_shown);
         uint8_t *value = malloc(KV_MAX_VALUE_SIZE);
         result = was_shown && value ? hear_judge(&pass, judge, was_shown, value) : -ENOMEM;
         free(was_shown);
@@ -525,14 +527,14 @@ int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
     return result;
 }
 
-void evidence_free(struct evidence *evidence)
+void findings_free(struct findings *findings)
 {
-    if (evidence->old)
-        kv_abandon(evidence->old);
-    for (size_t n = 0; n < evidence->lists.count; n++)
-        free(evidence->lists.items[n].bytes);
-    free(evidence->lists.items);
-    free(evidence->changes.items);
-    free(evidence->records.items);
-    free(evidence->segments);
+    if (findings->old)
+        kv_abandon(findings->old);
+    for (size_t n = 0; n < findings->lists.count; n++)
+        free(findings->lists.items[n].bytes);
+    free(findings->lists.items);
+    free(findings->changes.items);
+    free(findings->records.items);
+    free(findings->segments);
 }

@@ -8,7 +8,7 @@
 #include "kv/salvage.h"
 #include "kv/store.h"
 
-/* One commit's list of changes, from its own record or from its twin in the next. */
+/* One commit's list of changes, from its own record or from its mirror in the next. */
 struct found_list {
     uint64_t sequence;
     uint64_t flushed;
@@ -21,8 +21,8 @@ struct found_list {
 
 struct found_change {
     uint64_t digest;
-    uint64_t new_place; /* PLACE_NONE if it is a removal, or if its segment was reused since */
-    uint64_t old_place;
+    uint64_t new_address; /* ADDRESS_NONE if it is a removal, or if its segment was reused since */
+    uint64_t old_address;
     uint64_t sequence;
     uint32_t segment; /* of its list */
     bool removes;
@@ -34,7 +34,7 @@ struct found_record {
     uint64_t key_checksum; /* tells keys with one digest apart */
     uint64_t sequence;     /* of its commit, or the least that it can be */
     uint64_t latest;       /* the most that it can be */
-    uint64_t place;
+    uint64_t address;
 };
 
 /* What a segment is to a second salvage, if this one is cut short. */
@@ -59,7 +59,7 @@ struct inquiry {
     uint64_t steps_shown;
 };
 
-struct evidence {
+struct findings {
     struct kv *old; /* holds as much of the checkpoint as would load */
     bool has_table; /* of segments, and the journal's position */
     bool has_index;
@@ -69,7 +69,7 @@ struct evidence {
     LIST_OF(struct found_change) changes; /* in order of digest */
     LIST_OF(struct found_record) records;
 
-    uint64_t vouched;       /* commits up to this one were durable */
+    uint64_t confirmed;     /* commits up to this one were durable */
     uint64_t last_sequence; /* of the store's last commit */
     uint64_t last_missing;  /* the last commit that the index lacks and whose list is lost, or 0 */
     uint64_t clock;         /* the latest that anything states */
@@ -77,22 +77,22 @@ struct evidence {
 
 /* Reads the whole store twice, and starts again if a read turns out to have been wrong. Writes
  * nothing. Returns 0 or -ENOMEM; free it either way. */
-int evidence_gather(struct evidence *evidence, struct inquiry *inquiry,
+int findings_gather(struct findings *findings, struct inquiry *inquiry,
                     const struct superblock *superblock, struct kv_salvage_summary *summary);
-/* Shows the records, which are in order of place, to @judge, and removes those of deleted keys.
+/* Shows the records, which are in order of address, to @judge, and removes those of deleted keys.
  * With no @judge it only completes the progress. */
-int evidence_submit(struct evidence *evidence, struct inquiry *inquiry,
+int findings_submit(struct findings *findings, struct inquiry *inquiry,
                     struct kv_salvage_judge *judge);
-void evidence_free(struct evidence *evidence);
+void findings_free(struct findings *findings);
 
 /* Whether a lost commit may have deleted or replaced @record. */
-static inline bool evidence_is_uncertain(const struct evidence *evidence,
+static inline bool findings_is_uncertain(const struct findings *findings,
                                          const struct found_record *record)
 {
-    return evidence->last_missing > 0 && record->sequence <= evidence->last_missing;
+    return findings->last_missing > 0 && record->sequence <= findings->last_missing;
 }
 
 /* The position at which the changes to @digest start, if it has any. */
-size_t evidence_first_change(const struct evidence *evidence, uint64_t digest);
+size_t findings_first_change(const struct findings *findings, uint64_t digest);
 
 #endif

@@ -31,11 +31,11 @@ static int drop_from_segment(struct kv *kv, const struct scanner *scanner)
     pthread_mutex_lock(&kv->state_lock);
     for (size_t n = 0; n < scanner->live.count && result == 0; n++) {
         const struct change *change = &scanner->live.items[n];
-        uint64_t lost = PLACE_LOST;
-        result = log_apply_to_index(kv->index, change->digest, &lost, change->old_place);
+        uint64_t lost = ADDRESS_LOST;
+        result = log_apply_to_index(kv->index, change->digest, &lost, change->old_address);
         segments_drop_record(segments, lost, 0);
-        segments_add_record(segments, change->old_place);
-        kv->used += place_cost(change->old_place) - place_cost(lost);
+        segments_add_record(segments, change->old_address);
+        kv->used += place_cost(change->old_address) - place_cost(lost);
     }
     pthread_mutex_unlock(&kv->state_lock);
     pthread_mutex_unlock(&kv->log.lock);
@@ -46,11 +46,11 @@ static int drop_lost_keys(struct kv *kv, uint64_t *dropped)
 {
     pthread_mutex_lock(&kv->log.lock);
     pthread_mutex_lock(&kv->state_lock);
-    const int result = index_replace_range(kv->index, PLACE_LOST, PLACE_LOST + 1, PLACE_NONE);
+    const int result = index_replace_range(kv->index, ADDRESS_LOST, ADDRESS_LOST + 1, ADDRESS_NONE);
     pthread_mutex_unlock(&kv->state_lock);
     *dropped = kv->log.segments.lost_keys;
     kv->log.segments.lost_keys = 0;
-    kv->used -= (int64_t)*dropped * place_cost(PLACE_LOST);
+    kv->used -= (int64_t)*dropped * place_cost(ADDRESS_LOST);
     pthread_mutex_unlock(&kv->log.lock);
     return result;
 }

@@ -11,7 +11,7 @@
 struct later_work {
     uint32_t epoch;    /* the latest; 0 if there was none */
     uint32_t segments; /* the store had at least so many */
-    uint64_t durable;  /* the last commit that one of theirs vouches for */
+    uint64_t durable;  /* the last commit that one of theirs confirms */
     uint64_t last_run; /* the last commit that wrote records to a segment of theirs */
     struct commit_record last_commit; /* without its lists */
 };

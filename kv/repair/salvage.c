@@ -21,35 +21,35 @@ static int compare_records(const void *a, const void *b)
         order = compare_u64(first->key_checksum, second->key_checksum);
     if (order == 0)
         order = compare_u64(second->sequence, first->sequence);
-    return order ? order : compare_u64(second->place, first->place);
+    return order ? order : compare_u64(second->address, first->address);
 }
 
 /* A later change that deleted @record's key, or replaced it by a record that is now unreadable:
  * handing out the older value would be handing out wrong data. But the record of a commit that
- * nothing vouches for may just never have reached the device. */
-static const struct found_change *find_killer(const struct evidence *evidence,
+ * nothing confirms may just never have reached the device. */
+static const struct found_change *find_killer(const struct findings *findings,
                                               const struct found_record *record, bool shares_digest)
 {
-    for (size_t n = evidence_first_change(evidence, record->digest);
-         n < evidence->changes.count && evidence->changes.items[n].digest == record->digest; n++) {
-        const struct found_change *change = &evidence->changes.items[n];
+    for (size_t n = findings_first_change(findings, record->digest);
+         n < findings->changes.count && findings->changes.items[n].digest == record->digest; n++) {
+        const struct found_change *change = &findings->changes.items[n];
         if (change->sequence > record->sequence &&
-            (change->removes || change->sequence <= evidence->vouched) &&
-            (!shares_digest || change->old_place == record->place))
+            (change->removes || change->sequence <= findings->confirmed) &&
+            (!shares_digest || change->old_address == record->address))
             return change;
     }
     return NULL;
 }
 
 /* Leaves only the records that the rebuilt store will hold. */
-static void choose_records(struct evidence *evidence, struct kv_salvage_summary *summary)
+static void choose_records(struct findings *findings, struct kv_salvage_summary *summary)
 {
-    struct found_record *records = evidence->records.items;
-    const size_t count = evidence->records.count;
+    struct found_record *records = findings->records.items;
+    const size_t count = findings->records.count;
     uint64_t previous_digest = 0;
     size_t kept = 0;
 
-    LIST_SORT(evidence->records, compare_records);
+    LIST_SORT(findings->records, compare_records);
     for (size_t first = 0, end = 0; first < count; first = end) {
         const struct found_record newest = records[first];
         while (end < count && records[end].digest == newest.digest &&
@@ -59,102 +59,102 @@ static void choose_records(struct evidence *evidence, struct kv_salvage_summary 
                                    (end < count && records[end].digest == newest.digest);
         previous_digest = newest.digest;
 
-        const struct found_change *killer = find_killer(evidence, &newest, shares_digest);
+        const struct found_change *killer = find_killer(findings, &newest, shares_digest);
         if (!killer) {
             records[kept++] = newest;
             continue;
         }
-        enum segment_worth *worth = &evidence->segments[killer->segment].worth;
+        enum segment_worth *worth = &findings->segments[killer->segment].worth;
         *worth = killer->removes && *worth != WORTH_KEEPING ? WORTH_DELETES : WORTH_KEEPING;
         summary->deleted_keys += killer->removes;
     }
-    evidence->records.count = kept;
+    findings->records.count = kept;
 }
 
-static int compare_places(const void *a, const void *b)
+static int compare_addresses(const void *a, const void *b)
 {
-    return compare_u64(((const struct found_record *)a)->place,
-                       ((const struct found_record *)b)->place);
+    return compare_u64(((const struct found_record *)a)->address,
+                       ((const struct found_record *)b)->address);
 }
 
-static uint64_t count_uncertain(const struct evidence *evidence)
+static uint64_t count_uncertain(const struct findings *findings)
 {
     uint64_t count = 0;
-    for (size_t n = 0; n < evidence->records.count; n++)
-        count += evidence_is_uncertain(evidence, &evidence->records.items[n]);
+    for (size_t n = 0; n < findings->records.count; n++)
+        count += findings_is_uncertain(findings, &findings->records.items[n]);
     return count;
 }
 
-static int judge_records(struct evidence *evidence, struct inquiry *inquiry,
+static int judge_records(struct findings *findings, struct inquiry *inquiry,
                          struct kv_salvage_judge *judge, struct kv_salvage_summary *summary)
 {
-    const size_t before = evidence->records.count;
-    LIST_SORT(evidence->records, compare_places);
-    const int result = evidence_submit(evidence, inquiry, count_uncertain(evidence) ? judge : NULL);
-    summary->keys = evidence->records.count;
+    const size_t before = findings->records.count;
+    LIST_SORT(findings->records, compare_addresses);
+    const int result = findings_submit(findings, inquiry, count_uncertain(findings) ? judge : NULL);
+    summary->keys = findings->records.count;
     summary->deleted_keys += before - summary->keys;
-    summary->uncertain_keys = count_uncertain(evidence);
+    summary->uncertain_keys = count_uncertain(findings);
     return result;
 }
 
 /* The journal since the checkpoint is needed whole, since a gap in it would raise doubts. */
-static void keep_journal(struct evidence *evidence)
+static void keep_journal(struct findings *findings)
 {
-    for (size_t n = 0; evidence->has_table && n < evidence->lists.count; n++)
-        if (evidence->lists.items[n].sequence > evidence->old->log.position.sequence)
-            evidence->segments[evidence->lists.items[n].segment].worth = WORTH_KEEPING;
+    for (size_t n = 0; findings->has_table && n < findings->lists.count; n++)
+        if (findings->lists.items[n].sequence > findings->old->log.position.sequence)
+            findings->segments[findings->lists.items[n].segment].worth = WORTH_KEEPING;
 }
 
 /* The clock at a segment's last write, which the cleaner goes by. Where the checkpoint does not
  * have it, the commits since are taken to be of one size. */
-static uint64_t written_at(const struct evidence *evidence, uint32_t number)
+static uint64_t written_at(const struct findings *findings, uint32_t number)
 {
-    const struct log *then = &evidence->old->log;
+    const struct log *then = &findings->old->log;
     const struct segment *listed = &then->segments.table[number];
-    const struct found_segment *found = &evidence->segments[number];
+    const struct found_segment *found = &findings->segments[number];
     if (found->sequence <= then->position.sequence)
         return found->generation == listed->generation ? listed->written_at : 0;
-    if (found->sequence >= evidence->last_sequence)
-        return evidence->clock;
+    if (found->sequence >= findings->last_sequence)
+        return findings->clock;
     const double share = (double)(found->sequence - then->position.sequence) /
-                         (double)(evidence->last_sequence - then->position.sequence + 1);
-    const double since = share * (double)min_u64(evidence->clock - then->clock, INT64_MAX);
-    return min_u64(then->clock + (uint64_t)since, evidence->clock);
+                         (double)(findings->last_sequence - then->position.sequence + 1);
+    const double since = share * (double)min_u64(findings->clock - then->clock, INT64_MAX);
+    return min_u64(then->clock + (uint64_t)since, findings->clock);
 }
 
-static int add_record(struct kv *kv, const struct evidence *evidence,
+static int add_record(struct kv *kv, const struct findings *findings,
                       const struct found_record *record)
 {
     struct segments *segments = &kv->log.segments;
-    const uint32_t number = segment_number(segments, record->place);
+    const uint32_t number = segment_number(segments, record->address);
     struct segment *segment = &segments->table[number];
     if (segment->state == SEGMENT_FREE) {
-        const struct found_segment *found = &evidence->segments[number];
+        const struct found_segment *found = &findings->segments[number];
         segments_begin_use(segments, number, SEGMENT_FULL, found->head, found->generation);
         segment->fill = found->fill;
-        segment->written_at = written_at(evidence, number);
+        segment->written_at = written_at(findings, number);
     }
-    segments_add_record(segments, record->place);
-    return index_insert(kv->index, record->digest, record->place);
+    segments_add_record(segments, record->address);
+    return index_insert(kv->index, record->digest, record->address);
 }
 
 /* Segments that a second salvage would need pose as the previous checkpoint's: they are neither
  * written nor listed, and are freed once both superblocks point to the new one. */
-static int fill_store(struct kv *kv, const struct evidence *evidence, enum segment_worth spared)
+static int fill_store(struct kv *kv, const struct findings *findings, enum segment_worth spared)
 {
     struct segments *segments = &kv->log.segments;
     int result = store_build_begin(kv, 0);
-    for (size_t n = 0; n < evidence->records.count && result == 0; n++)
-        result = add_record(kv, evidence, &evidence->records.items[n]);
-    for (uint32_t n = 0; n < evidence->old->log.segments.count; n++)
-        if (evidence->segments[n].worth >= spared && segments->table[n].state == SEGMENT_FREE)
+    for (size_t n = 0; n < findings->records.count && result == 0; n++)
+        result = add_record(kv, findings, &findings->records.items[n]);
+    for (uint32_t n = 0; n < findings->old->log.segments.count; n++)
+        if (findings->segments[n].worth >= spared && segments->table[n].state == SEGMENT_FREE)
             segments_set_state(segments, n, SEGMENT_CHECKPOINT);
 
     struct kv_counters counters;
-    io_get_counters(&evidence->old->io, &counters);
+    io_get_counters(&findings->old->io, &counters);
     io_restore_counters(&kv->io, &counters);
-    kv->log.position.sequence = evidence->last_sequence;
-    kv->log.clock = evidence->clock;
+    kv->log.position.sequence = findings->last_sequence;
+    kv->log.clock = findings->clock;
     kv->superblock.identity.damage_seen = true; /* until the layer above has checked itself */
     return result;
 }
@@ -177,14 +177,14 @@ static bool has_room(const struct kv *kv, uint64_t keys)
 
 /* Returns 1, having written nothing, if a store as large as @superblock says lacks room. */
 static int rebuild(struct device *device, const struct superblock *superblock,
-                   const struct evidence *evidence, enum segment_worth spared, struct error *error)
+                   const struct findings *findings, enum segment_worth spared, struct error *error)
 {
     const uint64_t size = superblock->identity.size;
     struct kv *kv = NULL;
     int result = store_create(device, superblock, &(struct kv_options){.cache_size = 1}, &kv);
     if (result == 0)
-        result = fill_store(kv, evidence, spared);
-    const bool fits = result == 0 && has_room(kv, evidence->records.count);
+        result = fill_store(kv, findings, spared);
+    const bool fits = result == 0 && has_room(kv, findings->records.count);
     if (fits && size <= device->size)
         result = store_build_finish(kv);
     if (kv)
@@ -201,15 +201,15 @@ static int rebuild(struct device *device, const struct superblock *superblock,
 }
 
 static int rebuild_with_room(struct device *device, struct superblock superblock,
-                             const struct evidence *evidence, struct error *error)
+                             const struct findings *findings, struct error *error)
 {
     struct kv_identity *identity = &superblock.identity;
     const uint64_t step = align_up(identity->size / GROWTH_DIVISOR, identity->segment_size);
     /* In a full store, every empty segment may hold the commits of some deletes. */
-    int result = rebuild(device, &superblock, evidence, WORTH_DELETES, error);
+    int result = rebuild(device, &superblock, findings, WORTH_DELETES, error);
     if (result <= 0)
         return result;
-    while ((result = rebuild(device, &superblock, evidence, WORTH_KEEPING, error)) > 0) {
+    while ((result = rebuild(device, &superblock, findings, WORTH_KEEPING, error)) > 0) {
         identity->size += step;
         if (identity->size > KV_MAX_STORE_SIZE ||
             superblock_segment_count(&superblock) > MAX_SEGMENT_COUNT)
@@ -238,21 +238,21 @@ int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
     if (superblock.epoch >= UINT32_MAX - 1)
         return error_set(error, -EOVERFLOW, "it has used up its sessions");
 
-    struct evidence evidence = {0};
+    struct findings findings = {0};
     struct inquiry inquiry = {.progress = progress};
     result = steady_reader_open(&inquiry.reader, device, &superblock);
     if (result == 0)
-        result = evidence_gather(&evidence, &inquiry, &superblock, summary);
+        result = findings_gather(&findings, &inquiry, &superblock, summary);
     if (result == 0) {
-        choose_records(&evidence, summary);
-        keep_journal(&evidence);
-        result = judge_records(&evidence, &inquiry, judge, summary);
+        choose_records(&findings, summary);
+        keep_journal(&findings);
+        result = judge_records(&findings, &inquiry, judge, summary);
     }
     steady_reader_close(&inquiry.reader);
     if (result < 0)
         error_describe(error, "cannot gather its records: %s", strerror(-result));
     else
-        result = rebuild_with_room(device, superblock, &evidence, error);
-    evidence_free(&evidence);
+        result = rebuild_with_room(device, superblock, &findings, error);
+    findings_free(&findings);
     return result;
 }

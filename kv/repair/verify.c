@@ -25,13 +25,13 @@ int kv_verify_segment(struct kv *kv, uint32_t segment, struct kv_verdict *verdic
 
 static int verify_checkpoint(struct kv *kv, struct kv_verdict *verdict)
 {
-    struct twin_stream stream;
-    uint8_t payload[TWIN_PAGE_PAYLOAD];
-    twin_stream_open(&stream, &kv->io, &kv->superblock, true);
+    struct mirror_stream stream;
+    uint8_t payload[MIRROR_PAGE_PAYLOAD];
+    mirror_stream_open(&stream, &kv->io, &kv->superblock, true);
     for (uint64_t page = 0; page < kv->superblock.checkpoint.pages && stream.error == 0; page++)
-        twin_stream_read(&stream, payload, sizeof payload);
+        mirror_stream_read(&stream, payload, sizeof payload);
     verdict->bad_copies += stream.bad_pages + (stream.error ? 2 : 0);
-    twin_stream_close(&stream);
+    mirror_stream_close(&stream);
     return stream.error == -ENOMEM ? -ENOMEM : 0;
 }
 

@@ -146,13 +146,13 @@ static void probe(struct kv *kv, const struct kv_op *op, struct step *step)
     }
 
     /* A matching fingerprint may be another key's, unless ours must be there and it is alone. */
-    uint64_t places[INDEX_MAX_MATCHES];
-    const size_t count = index_find(kv->index, step->digest, places);
+    uint64_t addresses[INDEX_MAX_MATCHES];
+    const size_t count = index_find(kv->index, step->digest, addresses);
     kv->lookups++;
     step->collisions += (uint32_t)count + write_buffer_count(kv->active, step->digest) +
                         (kv->frozen ? write_buffer_count(kv->frozen, step->digest) : 0);
     if (count == 1 && op->exists)
-        step->old_cost = place_cost(places[0]);
+        step->old_cost = place_cost(addresses[0]);
     else
         step->needs_read = count > 0;
 }
@@ -175,11 +175,11 @@ static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_
         const struct kv_op *op = &batch->ops[n];
         struct step *step = &plan->steps[n];
         if (step->needs_read) {
-            uint64_t place;
-            const int result = lookup_place(kv, op->key, step->digest, &place);
+            uint64_t address;
+            const int result = lookup_place(kv, op->key, step->digest, &address);
             if (result < 0)
                 return result;
-            step->old_cost = place_cost(place);
+            step->old_cost = place_cost(address);
         }
         step->skip |= op->kind == KV_DELETE && step->old_cost == 0;
         if (!step->skip && step->old_cost == 0 && step->collisions >= MAX_COLLISIONS)

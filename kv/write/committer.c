@@ -40,7 +40,7 @@ static void thaw(struct kv *kv)
     write_buffer_clear(buffer);
 }
 
-/* Until resolve_old_places(), any old place but PLACE_NONE just says that there is one. */
+/* Until resolve_old_addresses(), any old address but ADDRESS_NONE just says that there is one. */
 static size_t collect_changes(struct kv *kv, const struct write_buffer *buffer)
 {
     size_t count = 0;
@@ -52,7 +52,7 @@ static size_t collect_changes(struct kv *kv, const struct write_buffer *buffer)
         struct change *change = &kv->changes[count++];
         *change = (struct change){
             .digest = entry->digest,
-            .old_place = entry->replaces ? PLACE_LOST : PLACE_NONE,
+            .old_address = entry->replaces ? ADDRESS_LOST : ADDRESS_NONE,
             .record = buffer_entry_record(entry),
         };
         if (kv->compressor)
@@ -62,26 +62,26 @@ static size_t collect_changes(struct kv *kv, const struct write_buffer *buffer)
 }
 
 /* Done only now, under log.lock, because the cleaner may have moved the records meanwhile. */
-static int resolve_old_places(struct kv *kv, struct commit *commit)
+static int resolve_old_addresses(struct kv *kv, struct commit *commit)
 {
     size_t kept = 0;
     for (size_t n = 0; n < commit->count; n++) {
         struct change *change = &commit->changes[n];
-        uint64_t places[INDEX_MAX_MATCHES];
+        uint64_t addresses[INDEX_MAX_MATCHES];
         if (n + PREFETCH_AHEAD < commit->count &&
-            commit->changes[n + PREFETCH_AHEAD].old_place != PLACE_NONE)
+            commit->changes[n + PREFETCH_AHEAD].old_address != ADDRESS_NONE)
             index_prefetch(kv->index, commit->changes[n + PREFETCH_AHEAD].digest);
 
-        if (change->old_place != PLACE_NONE) {
+        if (change->old_address != ADDRESS_NONE) {
             int result = 0;
-            if (index_find(kv->index, change->digest, places) == 1)
-                change->old_place = places[0];
+            if (index_find(kv->index, change->digest, addresses) == 1)
+                change->old_address = addresses[0];
             else
-                result = lookup_place(kv, change->record.key, change->digest, &change->old_place);
+                result = lookup_place(kv, change->record.key, change->digest, &change->old_address);
             if (result < 0)
                 return result;
         }
-        if (change->old_place != PLACE_NONE || change->record.type != RECORD_NONE)
+        if (change->old_address != ADDRESS_NONE || change->record.type != RECORD_NONE)
             commit->changes[kept++] = *change;
     }
     commit->count = kept;
@@ -110,7 +110,7 @@ static int write_commit(struct kv *kv, struct commit *commit, bool *waited)
 {
     for (*waited = false;; *waited = true) {
         pthread_mutex_lock(&kv->log.lock);
-        int result = resolve_old_places(kv, commit);
+        int result = resolve_old_addresses(kv, commit);
         if (result == 0 && !*waited)
             choose_heads(kv, commit);
         if (result == 0 && commit->count > 0)
@@ -172,7 +172,7 @@ static void lead_sync(struct kv *kv)
     uint64_t batches;
     if (commit_buffer(kv, &batches) < 0)
         return;
-    /* Outside a session, what recovery found may still need its flush. */
+    /* Outside an epoch, what recovery found may still need its flush. */
     if ((kv->in_session || !kv->read_only) && log_flush(kv) < 0)
         return;
     kv->sync.durable_batches = batches;

@@ -9,7 +9,7 @@ enum {
     KEYS = 300
 };
 
-/* Each read of a recovery in turn, the superblocks, the checkpoint and the unvouched tail too. */
+/* Each read of a recovery in turn, the superblocks, the checkpoint and the unconfirmed tail too. */
 START_TEST(one_wrong_read_costs_a_recovery_nothing)
 {
     struct sample *sample = sample_create(40, false);

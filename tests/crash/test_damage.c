@@ -99,9 +99,9 @@ static void expect_bad_copies_and_mend(struct sample *sample, uint64_t count)
 }
 
 /* Loops over the copies. */
-START_TEST(a_superblock_falls_back_on_its_twin)
+START_TEST(a_superblock_falls_back_on_its_mirror)
 {
-    const uint64_t start = _i ? SUPERBLOCK_TWIN_OFFSET : 0;
+    const uint64_t start = _i ? SUPERBLOCK_MIRROR_OFFSET : 0;
     struct sample *sample = sample_create(4, false);
     for (unsigned offset = 0; offset < SUPERBLOCK_SIZE; offset += offset < 32 ? 1 : 31) {
         sample_restore(sample)[start + offset] ^= 2;
@@ -118,13 +118,13 @@ START_TEST(a_superblock_falls_back_on_its_twin)
 
     uint8_t *bytes = sample_restore(sample);
     bytes[100] ^= 1;
-    bytes[SUPERBLOCK_TWIN_OFFSET + 100] ^= 1;
+    bytes[SUPERBLOCK_MIRROR_OFFSET + 100] ^= 1;
     ck_assert_int_eq(test_store_try_open(&sample->store), -EBADMSG);
     sample_destroy(sample);
 }
 END_TEST
 
-START_TEST(each_checkpoint_page_falls_back_on_its_twin)
+START_TEST(each_checkpoint_page_falls_back_on_its_mirror)
 {
     struct sample *sample = sample_create(5, false);
     for (unsigned copy = 0; copy < 2; copy++) {
@@ -259,9 +259,9 @@ Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF(
         "damage", a_flipped_bit_costs_at_most_its_own_key, every_bit_of_a_header_and_key_is_covered,
-        a_zeroed_sector_costs_only_the_keys_in_it, each_checkpoint_page_falls_back_on_its_twin,
+        a_zeroed_sector_costs_only_the_keys_in_it, each_checkpoint_page_falls_back_on_its_mirror,
         damaged_keys_can_be_deleted_or_dropped);
-    suite_add_loop(suite, a_superblock_falls_back_on_its_twin, 2);
+    suite_add_loop(suite, a_superblock_falls_back_on_its_mirror, 2);
     suite_add_loop(suite, a_damaged_commit_is_no_torn_tail, 2);
     suite_add_loop(suite, two_damaged_commits_in_a_row_ask_for_fsck, 2);
     suite_add_loop(suite, a_wiped_journal_segment_asks_for_fsck, 2);

@@ -1,4 +1,4 @@
-/* Rebuilding stores that are damaged beyond their twins. */
+/* Rebuilding stores that are damaged beyond their mirrors. */
 #include <errno.h>
 
 #include "fs/check.h"

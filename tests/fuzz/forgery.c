@@ -127,7 +127,7 @@ static void apply_edit(const struct original *original, uint8_t *image, struct r
     for (size_t i = 0; i < bytes.size; i++)
         place[i] = how & 4 ? (uint8_t)(place[i] + bytes.bytes[i]) : bytes.bytes[i];
     if (part == PART_SUPERBLOCK && !(how & 8))
-        memcpy(place + SUPERBLOCK_TWIN_OFFSET, place, bytes.size);
+        memcpy(place + SUPERBLOCK_MIRROR_OFFSET, place, bytes.size);
 }
 
 struct test_store *forge_store(struct slice input)

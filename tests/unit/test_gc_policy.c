@@ -101,12 +101,12 @@ START_TEST(new_keys_and_old_segments_overrule_false_positives)
 {
     struct gc_policy *policy = new_policy(GC_HOTCOLD, GC_MAX_HEADS);
     write_a_pass(policy, 0, true);
-    struct gc_record twin = record_of(HOT_KEY);
-    twin.previous_age = LIVE_BYTES;
-    ck_assert_uint_eq(temperature_of_move(policy, twin), 0);
-    twin.previous_age = 0;
-    twin.previous_head = GC_HEAD_NONE;
-    ck_assert_uint_eq(gc_head_temperature(policy, gc_place_write(policy, &twin)), 0);
+    struct gc_record mirror = record_of(HOT_KEY);
+    mirror.previous_age = LIVE_BYTES;
+    ck_assert_uint_eq(temperature_of_move(policy, mirror), 0);
+    mirror.previous_age = 0;
+    mirror.previous_head = GC_HEAD_NONE;
+    ck_assert_uint_eq(gc_head_temperature(policy, gc_place_write(policy, &mirror)), 0);
     gc_policy_destroy(policy);
 }
 END_TEST

@@ -36,7 +36,7 @@ static void forget_backup(struct test_store *store)
     uint8_t *bytes = store->device->memory->bytes;
     memset(bytes + expect_current_backup(store), 0, SUPERBLOCK_SIZE);
     for (unsigned copy = 0; copy < 2; copy++) {
-        uint8_t *sector = bytes + (size_t)copy * SUPERBLOCK_TWIN_OFFSET;
+        uint8_t *sector = bytes + (size_t)copy * SUPERBLOCK_MIRROR_OFFSET;
         memset(sector + BACKUP_FIELDS_OFFSET, 0, BACKUP_FIELDS_SIZE);
         store_u64(sector + 8, hash_checksum((struct slice){sector + 16, SUPERBLOCK_SIZE - 16}, 0));
     }

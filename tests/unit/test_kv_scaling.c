@@ -50,9 +50,9 @@ static double score_by_garbage(const struct victim_scorer *scorer, const struct 
     return TEST_SEGMENT_SIZE - segment->live;
 }
 
-static uint64_t place_in(const struct segments *segments, uint32_t segment)
+static uint64_t address_in(const struct segments *segments, uint32_t segment)
 {
-    return place_of(segment_start(segments, segment), 64);
+    return address_of(segment_start(segments, segment), 64);
 }
 
 START_TEST(the_emptiest_of_a_million_segments_is_found_by_scoring_few)
@@ -67,20 +67,20 @@ START_TEST(the_emptiest_of_a_million_segments_is_found_by_scoring_few)
     while (segments.free_count > 0) {
         const uint32_t segment = segments_pop_free(&segments);
         segments_begin_use(&segments, segment, SEGMENT_OPEN, 0, segment);
-        segments_add_record(&segments, place_in(&segments, segment));
-        segments_add_record(&segments, place_in(&segments, segment));
+        segments_add_record(&segments, address_in(&segments, segment));
+        segments_add_record(&segments, address_in(&segments, segment));
         segments_set_state(&segments, segment, SEGMENT_FULL);
     }
 
     for (unsigned round = 0; round < 100; round++) {
         const uint32_t emptiest = (uint32_t)rng_between(&rng, 1, count - 1);
         struct victim best;
-        segments_drop_record(&segments, place_in(&segments, emptiest), 0);
+        segments_drop_record(&segments, address_in(&segments, emptiest), 0);
         scores = 0;
         ck_assert_uint_eq(victims_find(&search, &segments, &scorer, &best, 1), 1);
         ck_assert_uint_eq(best.segment, emptiest);
         ck_assert_uint_le(scores, (uint64_t)8 * SEGMENT_GROUP_SIZE);
-        segments_add_record(&segments, place_in(&segments, emptiest));
+        segments_add_record(&segments, address_in(&segments, emptiest));
     }
     free(search.best_scores.items);
     segments_destroy(&segments);
