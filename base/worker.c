@@ -23,11 +23,11 @@ static void *run(void *argument)
     struct worker *worker = argument;
     wait_for_work(worker, WORKER_UNTIL_WOKEN);
     while (worker->running)
-        wait_for_work(worker, worker->job(worker->kv));
+        wait_for_work(worker, worker->job(worker));
     return NULL;
 }
 
-int worker_start(struct worker *worker, const char *name, worker_job *job, struct kv *kv)
+int worker_start(struct worker *worker, const char *name, worker_job *job)
 {
     pthread_condattr_t monotonic;
     pthread_condattr_init(&monotonic);
@@ -35,7 +35,6 @@ int worker_start(struct worker *worker, const char *name, worker_job *job, struc
     pthread_cond_init(&worker->wakeup, &monotonic);
     pthread_condattr_destroy(&monotonic);
     pthread_mutex_init(&worker->lock, NULL);
-    worker->kv = kv;
     worker->job = job;
     worker->running = true;
 

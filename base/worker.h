@@ -7,16 +7,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-struct kv;
+struct worker;
 
 /* Returns how many nanoseconds may pass before it runs again, or WORKER_UNTIL_WOKEN. */
-typedef uint64_t worker_job(struct kv *kv);
+typedef uint64_t worker_job(struct worker *worker);
 
 #define WORKER_UNTIL_WOKEN UINT64_MAX
 
-/* All zeros is a worker that was never started. */
+/* All zeros is a worker that was never started. Embed it to give its job more state. */
 struct worker {
-    struct kv *kv;
     worker_job *job;
     pthread_t thread;
     pthread_mutex_t lock;
@@ -26,10 +25,15 @@ struct worker {
 };
 
 /* The thread takes no signals. Returns 0 or a negative errno. */
-int worker_start(struct worker *worker, const char *name, worker_job *job, struct kv *kv);
-/* Waits for the job, which should watch @running if it is long. */
+int worker_start(struct worker *worker, const char *name, worker_job *job);
+/* Waits for the job, which should watch worker_is_running() if it is long. */
 void worker_stop(struct worker *worker);
 /* Has the job run once more. False if there is no thread, and the caller has to see to it. */
 bool worker_wake(struct worker *worker);
+
+static inline bool worker_is_running(const struct worker *worker)
+{
+    return worker->running;
+}
 
 #endif

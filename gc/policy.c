@@ -15,7 +15,7 @@ enum {
     MIN_EPOCH_BYTES = 64 * 1024,
     MAX_LEVELS = 4,
     MIN_HEADS_TO_SPLIT = 4, /* with fewer, heat matters more than keeping metadata apart */
-    RUN_PATIENCE = 4,       /* records in a row that must disagree with a run's head to end it */
+    RUN_DISSENT_LIMIT = 4,  /* records in a row that must disagree with a run's head to end it */
     HOTTEST = 100,
 };
 
@@ -207,7 +207,7 @@ static unsigned place(const struct gc_policy *policy, struct run *run,
     const unsigned head = ladder->first_head + level_of_count[ladder->levels][count];
     if (record->metadata)
         return head;
-    if (!record->sequential || head == run->head || ++run->dissent == RUN_PATIENCE)
+    if (!record->sequential || head == run->head || ++run->dissent == RUN_DISSENT_LIMIT)
         *run = (struct run){head, 0};
     return run->head;
 }

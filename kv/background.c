@@ -1,12 +1,9 @@
 #include "kv/background.h"
 
+#include <errno.h>
+#include <stdlib.h>
+
 #include "base/clock.h"
-#include "kv/checkpoint/checkpointer.h"
-#include "kv/checkpoint/epoch.h"
-#include "kv/clean/cleaner.h"
-#include "kv/clean/reindexer.h"
-#include "kv/log/log.h"
-#include "kv/write/committer.h"
 
 #define TICK (100 * NS_PER_MS)
 #define IDLE_SYNC (500 * NS_PER_MS) /* with a tick at each end and the flush, within a second */
@@ -14,158 +11,208 @@
 #define DISCARD_INTERVAL (5 * NS_PER_SECOND)
 /* Flushing as a stream goes lets the device work meanwhile, and keeps recovery short. */
 #define FLUSH_BEHIND (32 * MIB)
+/* The most that recovery may have to verify, record by record. */
+#define MAX_UNFLUSHED (256 * MIB)
+
+#define BACKGROUND_OF(pointer, member)                                                             \
+    ((struct background *)((char *)(pointer)-offsetof(struct background, member)))
 
 enum {
     MAX_ROUNDS_AHEAD = 64
 };
 
-static uint64_t run_committer(struct kv *kv)
+struct background {
+    struct background_parts parts;
+    struct commit_listener commit_listener;
+    struct cleaner_listener cleaner_listener;
+    struct worker committer;
+    struct worker cleaner;
+    struct worker checkpointer;
+    struct worker reindexer;
+    struct worker timer;
+
+    _Atomic uint64_t activity; /* rises with each batch and each round of cleaning */
+    atomic_bool timer_is_ticking;
+    uint64_t activity_seen; /* this and the rest are the timer's own */
+    uint64_t active_at;
+    uint64_t dirty_since;
+    uint64_t dirty_batch;
+    uint64_t discarded_at;
+};
+
+static uint64_t run_committer(struct worker *worker)
 {
-    /* Also when the buffer is not due: a writer may wait with a batch of over half its size. */
-    pthread_mutex_lock(&kv->writer_lock);
-    const bool wanted = commit_is_due(kv) || kv->writer_waits;
-    pthread_mutex_unlock(&kv->writer_lock);
-    if (wanted)
-        kv_commit(kv);
+    const struct background_parts *parts = &BACKGROUND_OF(worker, committer)->parts;
+    if (writer_wants_commit(parts->writer))
+        committer_commit(parts->committer);
     return WORKER_UNTIL_WOKEN;
 }
 
-static uint64_t run_cleaner(struct kv *kv)
+static uint64_t run_cleaner(struct worker *worker)
 {
-    for (unsigned rounds = 0; rounds < MAX_ROUNDS_AHEAD && kv->background.cleaner.running; rounds++)
-        if (!cleaner_work_ahead(kv))
+    for (unsigned rounds = 0; rounds < MAX_ROUNDS_AHEAD && worker_is_running(worker); rounds++)
+        if (!cleaner_work_ahead(BACKGROUND_OF(worker, cleaner)->parts.cleaner))
             break;
     return WORKER_UNTIL_WOKEN;
 }
 
-static uint64_t run_checkpointer(struct kv *kv)
+static uint64_t run_checkpointer(struct worker *worker)
 {
-    checkpoint_write_if_due(kv, CHECKPOINT_CLEANING);
+    checkpointer_write_if_due(BACKGROUND_OF(worker, checkpointer)->parts.checkpointer,
+                              CHECKPOINT_CLEANING);
     return WORKER_UNTIL_WOKEN;
 }
 
-static uint64_t run_reindexer(struct kv *kv)
+static uint64_t run_reindexer(struct worker *worker)
 {
-    while (kv->background.reindexer.running && reindex_step(kv))
+    while (worker_is_running(worker) &&
+           reindexer_step(BACKGROUND_OF(worker, reindexer)->parts.reindexer))
         continue;
     return WORKER_UNTIL_WOKEN;
 }
 
-static void sync_if_due(struct kv *kv, uint64_t now)
+static void sync_if_due(struct background *background, uint64_t now)
 {
-    struct background *background = &kv->background;
-    const uint64_t durable = kv->sync.durable_batches;
+    const struct background_parts *parts = &background->parts;
+    const uint64_t durable = committer_durable_batches(parts->committer);
     if (durable >= background->dirty_batch) {
-        background->dirty_batch = kv->batches;
+        background->dirty_batch = writer_batches(parts->writer);
         background->dirty_since = now;
     }
     if (durable >= background->dirty_batch)
         return;
     /* Early by the tick before it was noticed, the tick to come, and one for the flush. */
     const uint64_t age = now - background->dirty_since + 3 * TICK;
-    if (now - background->active_at >= IDLE_SYNC ||
-        age >= kv->options.commit_interval_ms * NS_PER_MS)
-        kv_sync(kv);
+    if (now - background->active_at >= IDLE_SYNC || age >= parts->commit_interval_ms * NS_PER_MS)
+        committer_sync(parts->committer);
 }
 
-static void discard(struct kv *kv, uint64_t now)
+static void discard(struct background *background, uint64_t now)
 {
-    kv->background.discarded_at = now;
-    if (kv->options.discard && session_vouch(kv) == 0)
-        log_discard(kv);
+    const struct background_parts *parts = &background->parts;
+    background->discarded_at = now;
+    if (parts->discard && superblock_writer_confirm(parts->superblocks) == 0)
+        log_discard(parts->log);
 }
 
-/* Ticks while there is activity, then leaves all durable and sealed, and sleeps. */
-static uint64_t run_timer(struct kv *kv)
+/* Ticks while there is activity, then leaves all durable and confirmed, and sleeps. */
+static uint64_t run_timer(struct worker *worker)
 {
-    struct background *background = &kv->background;
+    struct background *background = BACKGROUND_OF(worker, timer);
+    const struct background_parts *parts = &background->parts;
     const uint64_t now = clock_now_ns();
     const uint64_t activity = background->activity;
     if (activity != background->activity_seen)
         background->active_at = now;
     background->activity_seen = activity;
 
-    sync_if_due(kv, now);
-    if (kv->log.unflushed_bytes >= FLUSH_BEHIND)
-        log_flush(kv);
+    sync_if_due(background, now);
+    if (flusher_unflushed_bytes(parts->flusher) >= FLUSH_BEHIND)
+        flusher_flush_commits(parts->flusher);
     if (now - background->active_at < IDLE_SETTLE) {
-        if (now - background->discarded_at >= DISCARD_INTERVAL && kv->in_session)
-            discard(kv, now);
+        if (now - background->discarded_at >= DISCARD_INTERVAL && log_is_open(parts->log))
+            discard(background, now);
         return TICK;
     }
 
-    if (kv->in_session && session_vouch(kv) == 0)
-        discard(kv, now);
+    if (log_is_open(parts->log) && superblock_writer_confirm(parts->superblocks) == 0)
+        discard(background, now);
     background->timer_is_ticking = false;
     return background->activity == activity ? WORKER_UNTIL_WOKEN : TICK;
 }
 
-void background_note_activity(struct kv *kv)
+void background_note_activity(struct background *background)
 {
-    struct background *background = &kv->background;
     background->activity++;
-    if (!background->timer_is_ticking && background->timer.running) {
+    if (!background->timer_is_ticking && worker_is_running(&background->timer)) {
         background->timer_is_ticking = true;
         worker_wake(&background->timer);
     }
 }
 
-static void after_writing(struct kv *kv, enum checkpoint_occasion occasion)
+/* A device error in these is latched; a checkpoint that lacks memory can wait. */
+static void checkpoint_if_due(struct background *background, enum checkpoint_occasion occasion)
 {
-    struct background *background = &kv->background;
-    pthread_mutex_lock(&kv->log.lock);
-    const bool checkpoint = checkpoint_is_due(kv, occasion);
-    const bool clean = occasion == CHECKPOINT_RUNNING && cleaner_is_behind(kv);
-    const bool reindex = occasion == CHECKPOINT_RUNNING && index_needs_rebuild(kv->index);
-    pthread_mutex_unlock(&kv->log.lock);
+    struct checkpointer *checkpointer = background->parts.checkpointer;
+    if (checkpointer_is_due(checkpointer, occasion) && !worker_wake(&background->checkpointer))
+        checkpointer_write_if_due(checkpointer, occasion);
+}
 
-    /* A device error in these is latched; a checkpoint that lacks memory can wait. */
-    if (checkpoint && !worker_wake(&background->checkpointer))
-        checkpoint_write_if_due(kv, occasion);
-    if (reindex && !worker_wake(&background->reindexer))
-        while (reindex_step(kv))
-            continue;
-    if (clean)
-        worker_wake(&background->cleaner);
-    if (kv->log.unflushed_bytes >= LOG_MAX_UNFLUSHED)
-        log_flush(kv);
-    else if (kv->log.unflushed_bytes >= FLUSH_BEHIND)
+static void flush_if_due(struct background *background)
+{
+    const uint64_t unflushed = flusher_unflushed_bytes(background->parts.flusher);
+    if (unflushed >= MAX_UNFLUSHED)
+        flusher_flush_commits(background->parts.flusher);
+    else if (unflushed >= FLUSH_BEHIND)
         worker_wake(&background->timer);
 }
 
-void background_after_commit(struct kv *kv)
+static void after_commit(struct commit_listener *listener)
 {
-    after_writing(kv, CHECKPOINT_RUNNING);
+    struct background *background = BACKGROUND_OF(listener, commit_listener);
+    const struct map_usage usage = map_get_usage(background->parts.map, 0);
+    checkpoint_if_due(background, CHECKPOINT_RUNNING);
+    if (usage.index_needs_rebuild && !worker_wake(&background->reindexer))
+        while (reindexer_step(background->parts.reindexer))
+            continue;
+    if (cleaner_is_behind(background->parts.cleaner, &usage))
+        worker_wake(&background->cleaner);
+    flush_if_due(background);
 }
 
-void background_after_cleaning(struct kv *kv)
+static void after_round(struct cleaner_listener *listener)
 {
-    background_note_activity(kv);
-    after_writing(kv, CHECKPOINT_CLEANING);
+    struct background *background = BACKGROUND_OF(listener, cleaner_listener);
+    background_note_activity(background);
+    checkpoint_if_due(background, CHECKPOINT_CLEANING);
+    flush_if_due(background);
 }
 
-int kv_start_threads(struct kv *kv)
+int background_create(struct background **out, struct background_hooks *hooks)
 {
-    struct background *background = &kv->background;
-    int result = worker_start(&background->timer, "ember-timer", run_timer, kv);
+    struct background *background = malloc(sizeof *background);
+    if (!background)
+        return -ENOMEM;
+    *background =
+        (struct background){.commit_listener = {after_commit}, .cleaner_listener = {after_round}};
+    *hooks = (struct background_hooks){&background->committer, &background->commit_listener,
+                                       &background->cleaner_listener};
+    *out = background;
+    return 0;
+}
+
+void background_set_parts(struct background *background, const struct background_parts *parts)
+{
+    background->parts = *parts;
+}
+
+void background_destroy(struct background *background)
+{
+    if (background)
+        background_stop(background);
+    free(background);
+}
+
+int background_start(struct background *background)
+{
+    int result = worker_start(&background->timer, "ember-timer", run_timer);
     if (result == 0)
-        result = worker_start(&background->checkpointer, "ember-ckpt", run_checkpointer, kv);
+        result = worker_start(&background->checkpointer, "ember-ckpt", run_checkpointer);
     if (result == 0)
-        result = worker_start(&background->reindexer, "ember-reindex", run_reindexer, kv);
+        result = worker_start(&background->reindexer, "ember-reindex", run_reindexer);
     if (result == 0)
-        result = worker_start(&background->cleaner, "ember-clean", run_cleaner, kv);
+        result = worker_start(&background->cleaner, "ember-clean", run_cleaner);
     if (result == 0)
-        result = worker_start(&background->committer, "ember-commit", run_committer, kv);
+        result = worker_start(&background->committer, "ember-commit", run_committer);
     if (result < 0)
-        background_stop(kv);
+        background_stop(background);
     else if (background->activity > 0)
-        background_note_activity(kv);
+        background_note_activity(background);
     return result;
 }
 
-void background_stop(struct kv *kv)
+void background_stop(struct background *background)
 {
-    struct background *background = &kv->background;
     worker_stop(&background->committer);
     worker_stop(&background->timer);
     worker_stop(&background->cleaner);

@@ -5,16 +5,7 @@
 
 #include "base/hash.h"
 #include "kv/admin.h"
-#include "kv/backup.h"
-#include "kv/checkpoint/checkpointer.h"
-#include "kv/checkpoint/epoch.h"
-#include "kv/log/log.h"
-#include "kv/recovery/recovery.h"
-
-/* A part of the index takes at most 1/2^this of the store, so that a small store's stays small. */
-enum {
-    STORE_TO_BUCKET_BITS = 17
-};
+#include "kv/store.h"
 
 static uint64_t size_of(const struct kv_format_options *options, uint64_t device_size)
 {
@@ -75,39 +66,6 @@ int kv_format_check(const struct kv_format_options *options, uint64_t device_siz
     return check_size(options, device_size, error);
 }
 
-int store_build_begin(struct kv *kv, unsigned index_value_bits)
-{
-    const uint64_t size = kv->superblock.identity.size;
-    const struct index_config config = {
-        .value_bits = (unsigned)max_u64(index_value_bits, bit_width(address_floor(size - 1))),
-        .bucket_bits = (unsigned)clamp_u64(bit_width(size >> STORE_TO_BUCKET_BITS),
-                                           INDEX_MIN_BUCKET_BITS, INDEX_MAX_BUCKET_BITS),
-    };
-    kv->superblock.epoch++;
-    kv->log.position.epoch = kv->superblock.epoch;
-    kv->log.next_generation = session_first_generation(kv->superblock.epoch);
-    return index_create(&config, &kv->index);
-}
-
-int store_build_finish(struct kv *kv)
-{
-    struct log *log = &kv->log;
-    recovery_settle_space(kv);
-    if (log->segments.free_count < 2)
-        return -ENOSPC;
-    log->position.current = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
-    log->position.next = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
-    log->position.offset = 0;
-    log->written = log->position.sequence;
-    backup_place(kv, &kv->superblock);
-    kv->superblock.identity.closed_cleanly = true;
-
-    pthread_mutex_lock(&kv->checkpoints.lock);
-    const int result = checkpoint_write_locked(kv);
-    pthread_mutex_unlock(&kv->checkpoints.lock);
-    return result;
-}
-
 /* Fresh salts are what keeps an earlier store's records from passing in this one (invariant 6). */
 static int draw_secrets(struct superblock *superblock, uint64_t seed)
 {
@@ -144,18 +102,17 @@ int kv_format(struct device *device, const struct kv_format_options *options, st
     if (options->label)
         put_slice((uint8_t *)superblock.identity.label, slice_of_text(options->label));
 
-    struct kv *kv = NULL;
+    struct store_state *state = NULL;
     result = draw_secrets(&superblock, options->seed);
     if (result == 0)
-        result = store_create(device, &superblock, &(struct kv_options){.cache_size = 1}, &kv);
-    if (result == 0) {
-        result = superblock_erase_backup(&kv->io);
-        if (result == 0)
-            result = store_build_begin(kv, options->index_value_bits);
-        if (result == 0)
-            result = store_build_finish(kv);
-        kv_abandon(kv);
-    }
+        result = state_create(device, NULL, &superblock, &state);
+    if (result == 0)
+        result = superblock_erase_backup(&state->io);
+    if (result == 0)
+        result = state_begin_anew(state, options->index_value_bits);
+    if (result == 0)
+        result = store_write_anew(state);
+    state_destroy(state);
     return result < 0 ? error_set(error, result, "cannot write it: %s", strerror(-result)) : 0;
 }
 
@@ -163,7 +120,7 @@ int kv_grow_check(struct kv *kv, uint64_t size, struct error *error)
 {
     struct kv_identity identity;
     kv_get_identity(kv, &identity);
-    if (store_check_writable(kv) < 0)
+    if (!writer_is_writable(kv->writer))
         return error_set(error, -EROFS, "it is read-only");
     if (size < identity.size)
         return error_set(error, -EINVAL, "it cannot shrink: it has %" PRIu64 " bytes already",
@@ -178,33 +135,6 @@ int kv_grow_check(struct kv *kv, uint64_t size, struct error *error)
     return check_largest(size, identity.segment_size, error);
 }
 
-/* Needs checkpoints.lock. The superblock comes first, since recovery refuses a commit that names a
- * segment beyond it. */
-static int extend(struct kv *kv, uint64_t size)
-{
-    struct superblock next = kv->superblock;
-    if (size <= next.identity.size)
-        return 0;
-    next.identity.size = size;
-    int result = session_write_superblock(kv, next);
-    if (result < 0)
-        return result;
-
-    const uint32_t count = superblock_segment_count(&next);
-    pthread_mutex_lock(&kv->log.lock);
-    pthread_mutex_lock(&kv->state_lock);
-    result = segments_grow(&kv->log.segments, count);
-    pthread_mutex_unlock(&kv->state_lock);
-    store_update_capacity(kv);
-    next = kv->superblock;
-    backup_place(kv, &next);
-    if (next.backup_segment != kv->superblock.backup_segment &&
-        session_write_superblock(kv, next) < 0)
-        result = -EIO;
-    pthread_mutex_unlock(&kv->log.lock);
-    return result;
-}
-
 int kv_grow(struct kv *kv, uint64_t size, struct error *error)
 {
     int result = kv_grow_check(kv, size, error);
@@ -214,11 +144,9 @@ int kv_grow(struct kv *kv, uint64_t size, struct error *error)
         return error_set(error, -ENOSPC, "the device has only %" PRIu64 " bytes",
                          kv->io.device->size);
 
-    result = session_begin(kv);
-    if (result == 0) {
-        pthread_mutex_lock(&kv->checkpoints.lock);
-        result = extend(kv, align_down(size, kv->geometry.segment_size));
-        pthread_mutex_unlock(&kv->checkpoints.lock);
-    }
+    result = epoch_begin(kv->epochs);
+    if (result == 0)
+        result =
+            superblock_writer_grow(kv->superblocks, align_down(size, kv->geometry.segment_size));
     return result < 0 ? error_set(error, result, "cannot grow it: %s", strerror(-result)) : 0;
 }

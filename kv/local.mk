@@ -1,15 +1,19 @@
 libstore_la_SOURCES += \
+	kv/access.c \
 	kv/admin.h \
 	kv/background.c kv/background.h \
-	kv/backup.c kv/backup.h \
+	kv/counters.h \
 	kv/format.c \
 	kv/kv.h \
+	kv/open.c \
 	kv/salvage.h \
 	kv/scan.c \
 	kv/stats.c kv/stats.h \
 	kv/store.c kv/store.h \
 	kv/checkpoint/checkpointer.c kv/checkpoint/checkpointer.h \
 	kv/checkpoint/epoch.c kv/checkpoint/epoch.h \
+	kv/checkpoint/schedule.c kv/checkpoint/schedule.h \
+	kv/checkpoint/superblock_writer.c kv/checkpoint/superblock_writer.h \
 	kv/clean/cleaner.c kv/clean/cleaner.h \
 	kv/clean/reindexer.c kv/clean/reindexer.h \
 	kv/clean/round.c kv/clean/round.h \
@@ -20,9 +24,21 @@ libstore_la_SOURCES += \
 	kv/device/host_cache.c kv/device/host_cache.h \
 	kv/device/io.c kv/device/io.h \
 	kv/log/append.c kv/log/append.h \
+	kv/log/flusher.c kv/log/flusher.h \
 	kv/log/log.c kv/log/log.h \
+	kv/log/placement.c kv/log/placement.h \
+	kv/map/allocator.c kv/map/allocator.h \
+	kv/map/change.c kv/map/change.h \
+	kv/map/inspect.c kv/map/inspect.h \
+	kv/map/map.c kv/map/map.h \
 	kv/map/segments.c kv/map/segments.h \
+	kv/map/snapshot.c kv/map/snapshot.h \
+	kv/map/space.h \
+	kv/map/state.h \
+	kv/map/update.c kv/map/update.h \
 	kv/map/victims.c kv/map/victims.h \
+	kv/ondisk/address.c kv/ondisk/address.h \
+	kv/ondisk/checkpoint_table.c kv/ondisk/checkpoint_table.h \
 	kv/ondisk/compress.c kv/ondisk/compress.h \
 	kv/ondisk/geometry.c kv/ondisk/geometry.h \
 	kv/ondisk/journal.c kv/ondisk/journal.h \
@@ -36,9 +52,10 @@ libstore_la_SOURCES += \
 	kv/read/reader.c kv/read/reader.h \
 	kv/read/scanner.c kv/read/scanner.h \
 	kv/read/segment_scan.c kv/read/segment_scan.h \
-	kv/recovery/checkpoint_load.c \
+	kv/recovery/checkpoint_load.c kv/recovery/checkpoint_load.h \
 	kv/recovery/recovery.c kv/recovery/recovery.h \
 	kv/recovery/replay.c kv/recovery/replay.h \
+	kv/recovery/state.c kv/recovery/state.h \
 	kv/repair/findings.c kv/repair/findings.h \
 	kv/repair/repair.c \
 	kv/repair/restore.c kv/repair/restore.h \
@@ -47,5 +64,7 @@ libstore_la_SOURCES += \
 	kv/repair/verify.c \
 	kv/write/admission.c kv/write/admission.h \
 	kv/write/committer.c kv/write/committer.h \
+	kv/write/memtable.c kv/write/memtable.h \
 	kv/write/pacing.c kv/write/pacing.h \
-	kv/write/write_buffer.c kv/write/write_buffer.h
+	kv/write/write_buffer.c kv/write/write_buffer.h \
+	kv/write/writer.c kv/write/writer.h

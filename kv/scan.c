@@ -2,7 +2,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "kv/ondisk/compress.h"
 #include "kv/read/scanner.h"
+#include "kv/store.h"
 
 struct visit {
     struct kv *kv;
@@ -36,8 +38,9 @@ static bool is_shadowed(const struct write_buffer *const *buffers, size_t count,
 
 static int visit_all(struct visit *visit, struct scanner *scanner)
 {
-    struct kv *kv = visit->kv;
-    const struct write_buffer *const buffers[] = {kv->active, kv->frozen};
+    const struct memtable *memtable = visit->kv->memtable;
+    const struct write_buffer *const buffers[] = {memtable_active(memtable),
+                                                  memtable_frozen(memtable)};
     const size_t buffer_count = buffers[1] ? 2 : 1; /* a frozen one stays after a failed commit */
     int result = 0;
 
@@ -50,10 +53,10 @@ static int visit_all(struct visit *visit, struct scanner *scanner)
         }
     }
     for (uint32_t segment = 0; result == 0; segment++) {
-        result = scanner_read(kv, scanner, segment);
+        result = scanner_read(scanner, segment);
         if (result == -ERANGE)
             return 0;
-        visit->damaged += scanner->survey.damaged;
+        visit->damaged += scanner->scan.damaged;
         for (size_t n = 0; n < scanner->live.count && result == 0; n++) {
             const struct change *change = &scanner->live.items[n];
             if (!is_shadowed(buffers, buffer_count, change->digest, change->record.key))
@@ -67,18 +70,17 @@ int kv_scan(struct kv *kv, struct kv_visitor *visitor)
 {
     struct visit visit = {.kv = kv, .visitor = visitor, .value = malloc(KV_MAX_VALUE_SIZE)};
     struct scanner scanner;
-    int result = scanner_open(kv, &scanner) == 0 && visit.value ? 0 : -ENOMEM;
+    int result = scanner_open(&scanner, &kv->scan_parts) == 0 && visit.value ? 0 : -ENOMEM;
     if (result == 0) {
-        /* With these held, no record is written or moved. */
-        pthread_mutex_lock(&kv->commit_lock);
-        pthread_mutex_lock(&kv->cleaner.lock);
-        pthread_mutex_lock(&kv->writer_lock);
+        committer_pause(kv->committer);
+        cleaner_pause(kv->cleaner);
+        writer_pause(kv->writer);
         result = visit_all(&visit, &scanner);
-        pthread_mutex_unlock(&kv->writer_lock);
-        pthread_mutex_unlock(&kv->cleaner.lock);
-        pthread_mutex_unlock(&kv->commit_lock);
+        writer_resume(kv->writer);
+        cleaner_resume(kv->cleaner);
+        committer_resume(kv->committer);
     }
     scanner_close(&scanner);
     free(visit.value);
-    return result == 0 && visit.damaged + scanner_lost_keys(kv) > 0 ? -EIO : result;
+    return result == 0 && visit.damaged + map_get_usage(kv->map, 0).lost_keys > 0 ? -EIO : result;
 }

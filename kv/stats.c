@@ -1,15 +1,16 @@
 #include "kv/stats.h"
 
-#include <errno.h>
-
-#include "base/hash.h"
 #include "base/waiting.h"
-#include "kv/read/reader.h"
+#include "kv/map/inspect.h"
+#include "kv/store.h"
+
+enum {
+    SEGMENTS_AT_ONCE = 128
+};
 
 void kv_get_space(struct kv *kv, struct kv_space *space)
 {
-    const int64_t used = kv->used;
-    *space = (struct kv_space){.capacity = kv->capacity, .used = used > 0 ? (uint64_t)used : 0};
+    *space = space_get(&kv->space);
 }
 
 void kv_count(struct kv *kv, enum kv_counter counter, uint64_t amount)
@@ -19,40 +20,34 @@ void kv_count(struct kv *kv, enum kv_counter counter, uint64_t amount)
 
 void kv_get_stats(struct kv *kv, struct kv_stats *stats)
 {
-    const struct segments *segments = &kv->log.segments;
     memset(stats, 0, sizeof *stats); /* its padding too: it is passed to other processes */
-    kv_get_space(kv, &stats->space);
-    stats->false_positives = kv->false_positives;
-    stats->damage_count = kv->io.damage_count;
-    stats->segment_size = kv->geometry.segment_size;
-    stats->sector_size = store_sector(kv);
-    stats->gc = (uint8_t)kv->options.gc;
-    stats->compression = (uint8_t)kv->options.compression;
-    stats->read_only = store_check_writable(kv) < 0;
-    stats->failed = kv->io.failed;
-    struct kv_identity identity;
-    kv_get_identity(kv, &identity);
-    stats->damage_seen = identity.damage_seen;
-
-    waiting_warn(WAIT_LONG); /* a commit holds this lock while it writes */
-    pthread_mutex_lock(&kv->log.lock);
-    io_get_counters(&kv->io, &stats->total);
-    index_get_stats(kv->index, &stats->index);
-    stats->live_bytes = segments->live;
-    stats->lost_keys = segments->lost_keys;
-    stats->segment_count = segments->count;
-    stats->free_segments = segments->free_count + segments->draining_count;
-    pthread_mutex_unlock(&kv->log.lock);
-
-    pthread_mutex_lock(&kv->state_lock);
-    stats->lookups = kv->lookups;
-    pthread_mutex_unlock(&kv->state_lock);
+    waiting_warn(WAIT_LONG);         /* for the commit that is being written */
+    log_get_counters(kv->log, &stats->total);
     for (unsigned n = 0; n < KV_COUNTER_COUNT; n++)
         stats->since_open.of[n] = stats->total.of[n] - kv->counters_at_open.of[n];
+
+    const struct map_usage usage = map_get_usage(kv->map, 0);
+    stats->index = usage.index;
+    stats->live_bytes = usage.live_bytes;
+    stats->lost_keys = usage.lost_keys;
+    stats->segment_count = usage.segments;
+    stats->free_segments = usage.free + usage.draining;
+
+    const struct reader_stats reader = reader_get_stats(kv->reader);
+    stats->lookups = reader.lookups;
+    stats->false_positives = reader.false_positives;
+    stats->space = space_get(&kv->space);
+    stats->damage_count = io_damage_count(&kv->io);
+    stats->damage_seen = superblock_writer_damage_seen(kv->superblocks);
+    stats->segment_size = kv->geometry.segment_size;
+    stats->sector_size = io_sector_size(&kv->io);
+    stats->gc = (uint8_t)kv->options.gc;
+    stats->compression = (uint8_t)kv->options.compression;
+    stats->read_only = !writer_is_writable(kv->writer);
+    stats->failed = io_has_failed(&kv->io);
 }
 
-/* Needs log.lock. */
-static struct kv_segment_info describe(const struct kv *kv, uint32_t number)
+static struct kv_segment_info describe(const struct kv *kv, const struct segment *segment)
 {
     static const uint8_t USES[] = {
         [SEGMENT_FREE] = KV_SEGMENT_FREE,           [SEGMENT_DRAINING] = KV_SEGMENT_FREE,
@@ -60,12 +55,12 @@ static struct kv_segment_info describe(const struct kv *kv, uint32_t number)
         [SEGMENT_JOURNAL] = KV_SEGMENT_JOURNAL,     [SEGMENT_CHECKPOINT] = KV_SEGMENT_RESERVED,
         [SEGMENT_SUPERBLOCK] = KV_SEGMENT_RESERVED,
     };
-    const struct segment *segment = &kv->log.segments.table[number];
     struct kv_segment_info info = {.use = USES[segment->state]};
     if (segment_holds_records(segment)) {
         const uint64_t percent =
             divide_up(100 * (uint64_t)segment->live, kv->geometry.segment_size);
-        info.temperature = (uint8_t)gc_head_temperature(kv->log.policy, segment->head);
+        info.temperature =
+            (uint8_t)gc_head_temperature(placement_policy(kv->placement), segment->head);
         info.live_percent = (uint8_t)min_u64(percent, 100);
         info.head = segment->head;
     }
@@ -74,28 +69,13 @@ static struct kv_segment_info describe(const struct kv *kv, uint32_t number)
 
 size_t kv_get_segments(struct kv *kv, uint32_t first, struct kv_segment_info *infos, size_t count)
 {
+    struct segment entries[SEGMENTS_AT_ONCE];
     size_t done = 0;
-    pthread_mutex_lock(&kv->log.lock);
-    for (; done < count && first + done < kv->log.segments.count; done++)
-        infos[done] = describe(kv, (uint32_t)(first + done));
-    pthread_mutex_unlock(&kv->log.lock);
+    for (size_t some = 1; some > 0 && done < count; done += some) {
+        some = map_get_segments(kv->map, (uint32_t)(first + done), entries,
+                                min_size(SEGMENTS_AT_ONCE, count - done));
+        for (size_t n = 0; n < some; n++)
+            infos[done + n] = describe(kv, &entries[n]);
+    }
     return done;
-}
-
-int kv_locate(struct kv *kv, struct slice key, struct kv_location *location)
-{
-    struct lookup lookup = {.key = key, .digest = hash_key(key, kv->key_seed)};
-    const int result = lookup_key(kv, &lookup);
-    if (result < 0)
-        return result == -EBADMSG ? -EIO : result;
-
-    *location = (struct kv_location){
-        .address = address_offset(lookup.place),
-        .record_size = lookup.record_size,
-        .segment = segment_number(&kv->log.segments, lookup.place),
-        .compressed = lookup.codec != CODEC_NONE,
-    };
-    if (lookup.place != ADDRESS_NONE)
-        kv_get_segments(kv, location->segment, &location->info, 1);
-    return 0;
 }

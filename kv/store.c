@@ -1,212 +1,183 @@
-/* Opening and closing a store. */
 #include "kv/store.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-#include "kv/admin.h"
-#include "kv/background.h"
-#include "kv/checkpoint/epoch.h"
-#include "kv/clean/reindexer.h"
-#include "kv/clean/round.h"
-#include "kv/log/log.h"
-#include "kv/read/fetch.h"
-#include "kv/recovery/recovery.h"
-#include "kv/write/admission.h"
-
 enum {
     DEFAULT_COMMIT_INTERVAL_MS = 5000
 };
 
-static void init_locks(struct kv *kv)
+static bool assemble_reading(struct kv *kv, struct store_state *state)
 {
-    /* These two are held for less time than it takes to sleep and wake. */
-    pthread_mutexattr_t spinning;
-    pthread_mutexattr_init(&spinning);
-    pthread_mutexattr_settype(&spinning, PTHREAD_MUTEX_ADAPTIVE_NP);
-    pthread_mutex_init(&kv->state_lock, &spinning);
-    pthread_mutex_init(&kv->writer_lock, &spinning);
-    pthread_mutexattr_destroy(&spinning);
-
-    pthread_mutex_init(&kv->commit_lock, NULL);
-    pthread_mutex_init(&kv->cleaner.lock, NULL);
-    pthread_mutex_init(&kv->reindex.lock, NULL);
-    pthread_mutex_init(&kv->checkpoints.lock, NULL);
-    pthread_mutex_init(&kv->log.lock, NULL);
-    pthread_mutex_init(&kv->log.flush_lock, NULL);
-    pthread_mutex_init(&kv->sync.lock, NULL);
-    pthread_cond_init(&kv->sync.done, NULL);
-    pthread_cond_init(&kv->buffer_emptied, NULL);
+    const struct kv_identity *identity = &state->superblock.identity;
+    const struct map_config config = {
+        .space = &kv->space,
+        .spare_percent = identity->spare_percent,
+        .keeps_empty_segments = kv->options.gc == GC_FIFO,
+        .checkpoint_segments = state->checkpoint_segments,
+    };
+    if (map_create(&config, &state->index, &state->segments, &kv->map) < 0 ||
+        cache_create(min_u64(kv->options.cache_size, identity->size), &kv->cache) < 0 ||
+        fetcher_create(&kv->io, kv->cache, identity->segment_size, &kv->fetcher) < 0)
+        return false;
+    kv->scan_parts = (struct scan_parts){&kv->io, kv->map, &kv->geometry, kv->seeds};
+    return reader_create(&(struct reader_parts){&kv->io, kv->map, kv->fetcher, kv->seeds},
+                         &kv->reader) == 0;
 }
 
-static int allocate(struct kv *kv)
+static bool assemble_log(struct kv *kv, const struct store_state *state)
+{
+    if (flusher_create(&kv->io, &state->marks, &kv->flusher) < 0 ||
+        placement_create(kv->map, kv->options.gc, kv->geometry.heads, &kv->placement) < 0)
+        return false;
+    const struct log_parts parts = {
+        .appender = {&kv->io, &kv->geometry, kv->seeds.salt, kv->map, kv->cache},
+        .flusher = kv->flusher,
+        .placement = kv->placement,
+        .reader = kv->reader,
+    };
+    const struct log_start start = {
+        state->tail, {state->last_list, state->last_list_size}, state->backlog};
+    return log_create(&parts, &start, &kv->log) == 0;
+}
+
+static bool assemble_checkpoints(struct kv *kv, const struct store_state *state)
+{
+    const struct superblock_writer_parts for_superblocks = {&kv->io, kv->map, kv->flusher, kv->log};
+    if (superblock_writer_create(&for_superblocks, &state->superblock, &kv->superblocks) < 0)
+        return false;
+    const struct checkpointer_parts for_checkpointer = {
+        &kv->io, &kv->geometry, kv->map, kv->flusher, kv->log, kv->superblocks};
+    if (checkpointer_create(&for_checkpointer, &state->replay_start, &kv->checkpointer) < 0)
+        return false;
+    const struct epoch_parts for_epochs = {&kv->io, kv->flusher, kv->log, kv->superblocks,
+                                           kv->checkpointer};
+    return epochs_create(&for_epochs, state->has_discarded_tail, &kv->epochs) == 0;
+}
+
+static bool assemble_cleaning(struct kv *kv, const struct background_hooks *hooks)
+{
+    const struct cleaner_parts parts = {
+        .round = {kv->scan_parts, &kv->space, kv->placement, kv->log, kv->checkpointer,
+                  kv->options.gc, kv->options.compression == KV_COMPRESS_COLD},
+        .flusher = kv->flusher,
+        .superblocks = kv->superblocks,
+        .listener = hooks->cleaner_listener,
+    };
+    return reindexer_create(&kv->scan_parts, kv->checkpointer, &kv->reindexer) == 0 &&
+           cleaner_create(&parts, &kv->cleaner) == 0;
+}
+
+static bool assemble_writing(struct kv *kv, const struct background_hooks *hooks)
 {
     const struct geometry *geometry = &kv->geometry;
-    const size_t max_ops = geometry->limits.batch_ops;
-    kv->plan = write_plan_create(max_ops);
-    kv->changes = malloc(max_ops * sizeof *kv->changes);
-    int result = kv->plan && kv->changes ? log_init(kv) : -ENOMEM;
-    for (unsigned n = 0; n < 2 && result == 0; n++)
-        result = write_buffer_init(&kv->buffers[n], geometry->buffer_size, max_ops);
-    if (result == 0)
-        result =
-            cache_create(min_u64(kv->options.cache_size, kv->superblock.identity.size), &kv->cache);
-    if (result == 0 && kv->options.compression == KV_COMPRESS_ALL)
-        result = compressor_create(geometry->buffer_size, &kv->compressor);
-    return result;
+    if (memtable_create(geometry->buffer_size, geometry->limits.batch_ops, &kv->memtable) < 0)
+        return false;
+    const struct writer_parts for_writer = {
+        .admission = {geometry, kv->seeds.key, &kv->space, kv->map, kv->reader, kv->memtable},
+        .io = &kv->io,
+        .committer = hooks->committer,
+    };
+    if (writer_create(&for_writer, kv->options.read_only, &kv->writer) < 0)
+        return false;
+    const struct committer_parts for_committer = {
+        .io = &kv->io,
+        .geometry = geometry,
+        .space = &kv->space,
+        .flusher = kv->flusher,
+        .log = kv->log,
+        .epochs = kv->epochs,
+        .cleaner = kv->cleaner,
+        .memtable = kv->memtable,
+        .writer = kv->writer,
+        .listener = hooks->commit_listener,
+        .compresses = kv->options.compression == KV_COMPRESS_ALL,
+    };
+    return committer_create(&for_committer, &kv->committer) == 0;
 }
 
-int store_create(struct device *device, const struct superblock *superblock,
-                 const struct kv_options *options, struct kv **out)
+static void assemble_background(struct kv *kv)
 {
-    const uint32_t segment_size = superblock->identity.segment_size;
-    const uint32_t segment_count = superblock_segment_count(superblock);
-    struct kv *kv = calloc(1, sizeof *kv);
+    const struct background_parts parts = {
+        .map = kv->map,
+        .flusher = kv->flusher,
+        .log = kv->log,
+        .superblocks = kv->superblocks,
+        .checkpointer = kv->checkpointer,
+        .cleaner = kv->cleaner,
+        .reindexer = kv->reindexer,
+        .writer = kv->writer,
+        .committer = kv->committer,
+        .commit_interval_ms = kv->options.commit_interval_ms,
+        .discard = kv->options.discard,
+    };
+    background_set_parts(kv->background, &parts);
+}
+
+int store_assemble(struct store_state *state, const struct kv_options *options, struct kv **out)
+{
+    struct kv *kv = malloc(sizeof *kv);
     if (!kv)
         return -ENOMEM;
-
-    init_locks(kv);
-    kv->io.device = device;
-    kv->io.logger = options->logger;
-    /* A power cut can tear a superblock and any session mends it, so it is no reason for fsck. */
-    kv->io.damage_count = superblock->bad_copies;
-    kv->damage_repaired = superblock->bad_copies;
-    io_restore_counters(&kv->io, &superblock->counters);
-    kv->options = *options;
+    *kv = (struct kv){
+        .options = *options,
+        .geometry = state->geometry,
+        .seeds = superblock_seeds(&state->superblock),
+        .io = {.device = state->io.device,
+               .logger = options->logger,
+               .damage_count = io_damage_count(&state->io)},
+    };
     if (options->commit_interval_ms == 0)
         kv->options.commit_interval_ms = DEFAULT_COMMIT_INTERVAL_MS;
     if (options->cache_size == 0)
         kv->options.cache_size = KV_DEFAULT_CACHE_SIZE;
-    kv->read_only = options->read_only;
-    kv->superblock = *superblock;
-    kv->salt = superblock->salt;
-    kv->key_seed = superblock->key_seed;
-    geometry_init(&kv->geometry, segment_size, segment_count);
-    kv->spare_percent = superblock->identity.spare_percent;
-    kv->active = &kv->buffers[0];
-    kv->batches = 1; /* what recovery finds: the first sync flushes it, even with no write since */
+    io_get_counters(&state->io, &kv->counters_at_open);
+    io_restore_counters(&kv->io, &kv->counters_at_open);
 
-    const int result = allocate(kv);
-    if (result < 0) {
+    struct background_hooks hooks;
+    if (background_create(&kv->background, &hooks) < 0 || !assemble_reading(kv, state) ||
+        !assemble_log(kv, state) || !assemble_checkpoints(kv, state) ||
+        !assemble_cleaning(kv, &hooks) || !assemble_writing(kv, &hooks)) {
         kv_abandon(kv);
-        return result;
+        return -ENOMEM;
     }
-    if (superblock->backup_segment != NO_SEGMENT)
-        segments_set_backup(&kv->log.segments, superblock->backup_segment);
-    store_update_capacity(kv);
+    assemble_background(kv);
     *out = kv;
     return 0;
-}
-
-void store_update_capacity(struct kv *kv)
-{
-    const struct segments *segments = &kv->log.segments;
-    kv->capacity = geometry_capacity(kv->geometry.segment_size, segments->count, kv->spare_percent,
-                                     (segments->backup != NO_SEGMENT) + segments->set_aside_count);
 }
 
 void kv_abandon(struct kv *kv)
 {
-    background_stop(kv);
-    cleaner_round_destroy(kv->cleaner.round);
-    reindex_destroy(kv->reindex.scanner);
-    compressor_destroy(kv->compressor);
+    background_destroy(kv->background);
+    committer_destroy(kv->committer);
+    cleaner_destroy(kv->cleaner);
+    reindexer_destroy(kv->reindexer);
+    writer_destroy(kv->writer);
+    memtable_destroy(kv->memtable);
+    epochs_destroy(kv->epochs);
+    checkpointer_destroy(kv->checkpointer);
+    superblock_writer_destroy(kv->superblocks);
+    log_destroy(kv->log);
+    placement_destroy(kv->placement);
+    flusher_destroy(kv->flusher);
+    reader_destroy(kv->reader);
+    fetcher_destroy(kv->fetcher);
     cache_destroy(kv->cache);
-    write_buffer_destroy(&kv->buffers[0]);
-    write_buffer_destroy(&kv->buffers[1]);
-    log_destroy(&kv->log);
-    fetch_free_scratch(kv);
-    if (kv->index)
-        index_destroy(kv->index);
-    free(kv->changes);
-    free(kv->plan);
+    map_destroy(kv->map);
     free(kv);
 }
 
-int kv_open(struct device *device, const struct kv_options *options, struct kv **out,
-            struct error *error)
+int store_write_anew(struct store_state *state)
 {
-    struct io io = {.device = device, .logger = options->logger};
-    struct superblock superblock;
-    struct kv *kv = NULL;
-    int result = superblock_read(&io, &superblock, error);
+    struct kv *kv;
+    state->superblock.identity.closed_cleanly = true;
+    int result = state_open_journal(state);
+    if (result == 0)
+        result = store_assemble(state, &(struct kv_options){.cache_size = 1}, &kv);
     if (result < 0)
         return result;
-    if (superblock.read_only_features != 0 && !options->read_only)
-        return error_set(error, -EPROTO, "uses features of a newer emberfs; it can only be read");
-    /* After a failed flush, the host's cache has pages that never reached the medium. */
-    if (!superblock.identity.closed_cleanly)
-        io_drop_cache(&io, 0, superblock.identity.size);
-    result = store_create(device, &superblock, options, &kv);
-    if (result < 0)
-        return error_set(error, result, "cannot open it: %s", strerror(-result));
-
-    result = recover(kv, error);
-    if (result < 0) {
-        kv_abandon(kv);
-        return result;
-    }
-    io_get_counters(&kv->io, &kv->counters_at_open);
-    *out = kv;
-    return 0;
-}
-
-int store_check_writable(struct kv *kv)
-{
-    return kv->read_only || kv->io.failed ? -EROFS : 0;
-}
-
-/* Whether the superblock lacks something that is worth an epoch of its own. */
-static bool has_news(struct kv *kv)
-{
-    struct kv_identity identity;
-    pthread_mutex_lock(&kv->state_lock);
-    identity = kv->superblock.identity;
-    const uint64_t bytes_read = kv->superblock.counters.of[KV_APP_BYTES_READ];
-    const bool lacks_mirror = kv->superblock.bad_copies > 0;
-    pthread_mutex_unlock(&kv->state_lock);
-    return !identity.closed_cleanly || lacks_mirror ||
-           kv->io.counters[KV_APP_BYTES_READ] != bytes_read ||
-           (!identity.damage_seen && kv->io.damage_count > kv->damage_repaired);
-}
-
-int kv_set_read_only(struct kv *kv, bool read_only)
-{
-    pthread_mutex_lock(&kv->state_lock);
-    const bool newer = kv->superblock.read_only_features != 0;
-    pthread_mutex_unlock(&kv->state_lock);
-    if (!read_only && (newer || kv->io.failed))
-        return -EROFS;
-
-    pthread_mutex_lock(&kv->writer_lock);
-    const bool was_read_only = atomic_exchange(&kv->read_only, read_only);
-    pthread_mutex_unlock(&kv->writer_lock);
-    if (!read_only || was_read_only)
-        return 0;
-
-    int result = kv_commit(kv);
-    if (result == 0 && has_news(kv))
-        result = session_begin(kv);
-    return result < 0 ? result : session_end(kv);
-}
-
-int kv_close(struct kv *kv)
-{
-    background_stop(kv);
-    const int result = kv_set_read_only(kv, true);
+    superblock_writer_place_backup(kv->superblocks);
+    result = checkpointer_write_anyway(kv->checkpointer);
     kv_abandon(kv);
     return result;
-}
-
-void kv_get_identity(struct kv *kv, struct kv_identity *identity)
-{
-    pthread_mutex_lock(&kv->state_lock);
-    *identity = kv->superblock.identity;
-    pthread_mutex_unlock(&kv->state_lock);
-    identity->damage_seen |= kv->io.damage_count > kv->damage_repaired;
-}
-
-const struct kv_limits *kv_get_limits(const struct kv *kv)
-{
-    return &kv->geometry.limits;
 }

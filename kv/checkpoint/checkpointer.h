@@ -1,46 +1,41 @@
-/* Checkpoints: the index and the segment table as of one commit. Recovery replays the journal from
- * there, and the journal before it is left to the cleaner. Operations go on while one is written.
- */
+/* Writes checkpoints, one at a time: the index and the segment table as of one commit. Recovery
+ * replays the journal from there, and the journal before it is left to the cleaner. Operations go
+ * on while one is written. Thread-safe. */
 #ifndef KV_CHECKPOINT_CHECKPOINTER_H
 #define KV_CHECKPOINT_CHECKPOINTER_H
 
-#include "kv/store.h"
+#include "kv/checkpoint/schedule.h"
+#include "kv/checkpoint/superblock_writer.h"
 
-enum {
-    CHECKPOINT_HEADER_SIZE = 52,
-    CHECKPOINT_SEGMENT_SIZE = 25,
+struct checkpointer;
+
+struct checkpointer_parts {
+    struct io *io;
+    const struct geometry *geometry;
+    struct map *map;
+    struct flusher *flusher;
+    struct log *log;
+    struct superblock_writer *superblocks;
 };
 
-/* Checkpoints are written in proportion to what was logged, never by the clock. */
-enum checkpoint_occasion {
-    CHECKPOINT_RUNNING,  /* keep recovery short */
-    CHECKPOINT_CLEANING, /* also when the journal's garbage costs the cleaner more */
-    CHECKPOINT_CLOSING,  /* keep the next open shorter still */
-};
+/* @replay_start is the position of the present checkpoint. Returns 0 or -ENOMEM. */
+int checkpointer_create(const struct checkpointer_parts *parts,
+                        const struct journal_position *replay_start, struct checkpointer **out);
+void checkpointer_destroy(struct checkpointer *checkpointer);
 
-struct replay_limit {
-    uint64_t changes;
-    uint64_t journal_bytes;
-};
+bool checkpointer_is_due(struct checkpointer *checkpointer, enum checkpoint_occasion occasion);
 
-/* A checkpoint of @keys keys, which takes @cost bytes to write, is due at either of these. */
-struct replay_limit checkpoint_replay_limit(enum checkpoint_occasion occasion, uint64_t keys,
-                                            uint64_t cost);
+/* These return 0, -EIO, -ENOMEM or -ENOSPC; after the last two the store goes on as before. The
+ * first two do nothing unless the log is open. */
+int checkpointer_write(struct checkpointer *checkpointer);
+int checkpointer_write_if_due(struct checkpointer *checkpointer, enum checkpoint_occasion occasion);
+int checkpointer_write_anyway(struct checkpointer *checkpointer);
 
-/* These two need log.lock. */
-bool checkpoint_is_due(const struct kv *kv, enum checkpoint_occasion occasion);
-/* Segments to keep free so that a checkpoint can always be written, now and after it, once
- * @more_keys have been added. */
-uint32_t checkpoint_reserve(const struct kv *kv, uint64_t more_keys);
+/* Waits for the one that is being written, if any. */
+void checkpointer_wait(struct checkpointer *checkpointer);
 
-/* These return 0, -EIO, -ENOMEM or -ENOSPC; after the last two the store goes on as before.
- * The first two do nothing outside an epoch. The third needs checkpoints.lock. */
-int checkpoint_write(struct kv *kv);
-int checkpoint_write_if_due(struct kv *kv, enum checkpoint_occasion occasion);
-int checkpoint_write_locked(struct kv *kv);
-
-/* Fills a store fresh from store_create() with the index, the segment table and the journal's
- * position. Returns 0, -EBADMSG, -EIO or -ENOMEM. */
-int checkpoint_load(struct kv *kv);
+/* Reads both copies of the checkpoint and the journal since, and adds what is bad to @bad_copies.
+ * Returns 0 or -ENOMEM. */
+int checkpointer_verify(struct checkpointer *checkpointer, uint64_t *bad_copies);
 
 #endif

@@ -1,36 +1,33 @@
-/* A session is the time in which an open store writes. It begins with the first commit, not with
- * kv_open(), so a store that is only looked at stays untouched.
+/* An epoch is the time in which an open store writes. It begins with the first commit, not with
+ * kv_open(), so a store that is only looked at stays untouched. Thread-safe.
  *
- * Beginning one flushes whatever recovery found and puts a new epoch in the superblock. Commits
- * and segment generations carry the epoch, so nothing that an earlier session left half written
- * can pass for this one's (invariant 6). */
+ * Beginning one flushes whatever recovery found and puts its number in the superblock. Commits and
+ * segment generations carry that number, so nothing that an earlier epoch left half written can
+ * pass for this one's (invariant 6). */
 #ifndef KV_CHECKPOINT_EPOCH_H
 #define KV_CHECKPOINT_EPOCH_H
 
-#include "kv/store.h"
+#include "kv/checkpoint/checkpointer.h"
 
-/* Does nothing if one is under way. */
-int session_begin(struct kv *kv);
+struct epochs;
 
-/* Leaves the device cleanly closed. The write buffer is empty, and no batch can arrive. */
-int session_end(struct kv *kv);
+struct epoch_parts {
+    struct io *io;
+    struct flusher *flusher;
+    struct log *log;
+    struct superblock_writer *superblocks;
+    struct checkpointer *checkpointer;
+};
 
-/* Flushes, then stores @next as the superblock, saying that every commit so far is durable.
- * Needs checkpoints.lock. Returns 0 or -EIO. */
-int session_write_superblock(struct kv *kv, struct superblock next);
+/* With @has_discarded_tail, recovery has left commits behind. Returns 0 or -ENOMEM. */
+int epochs_create(const struct epoch_parts *parts, bool has_discarded_tail, struct epochs **out);
+void epochs_destroy(struct epochs *epochs);
 
-/* Makes every commit so far durable and confirmed, so that draining segments can be freed. */
-int session_vouch(struct kv *kv);
+/* Opens the log. Does nothing if an epoch is under way. */
+int epoch_begin(struct epochs *epochs);
 
-static inline uint64_t session_first_generation(uint32_t epoch)
-{
-    return (uint64_t)epoch << 32;
-}
-
-/* Whether an epoch so far can have issued @generation. */
-static inline bool session_issued(const struct superblock *superblock, uint64_t generation)
-{
-    return generation >= session_first_generation(1) && generation >> 32 <= superblock->epoch;
-}
+/* Closes the log, and leaves the device cleanly closed. No commit may arrive, not even the
+ * cleaner's. With @discard, the free segments go back to the device first. */
+int epoch_end(struct epochs *epochs, bool discard);
 
 #endif

@@ -1,162 +1,186 @@
 #include "kv/clean/cleaner.h"
 
 #include <errno.h>
+#include <stdlib.h>
 
 #include "base/clock.h"
-#include "kv/background.h"
-#include "kv/checkpoint/checkpointer.h"
-#include "kv/checkpoint/epoch.h"
-#include "kv/clean/round.h"
-#include "kv/log/log.h"
 
 enum {
     /* Rounds without a gain before the policy is overruled, and between forced checkpoints. */
-    PATIENCE = 8,
+    STALL_LIMIT = 8,
     /* The background cleaner stays this share of the spare space ahead, to flush less often. */
     LEAD_DIVISOR = 128,
     MAX_LEAD_BYTES = 64 * 1024 * 1024,
 };
 
-/* The supply of segments at one moment. */
-struct supply {
-    uint32_t free;
-    uint32_t draining;
-    uint32_t reserve; /* for the next checkpoint */
-    uint32_t count;
-    uint64_t room; /* bytes in free and draining segments and in the open heads */
+struct cleaner {
+    struct cleaner_parts parts;
+    struct io *io;
+    struct log *log;
+    uint32_t segment_size;
+    atomic_uint waiters; /* commits that wait for @lock */
+    atomic_uint demand;  /* segments that the last commit could have needed */
+
+    pthread_mutex_t lock; /* held while it cleans */
+    struct round *round;  /* made when first needed */
 };
 
-static struct supply take_stock(struct kv *kv)
+int cleaner_create(const struct cleaner_parts *parts, struct cleaner **out)
 {
-    const struct segments *segments = &kv->log.segments;
-    pthread_mutex_lock(&kv->log.lock);
-    log_reclaim(kv);
-    struct supply supply = {
-        .free = segments->free_count,
-        .draining = segments->draining_count,
-        .reserve = checkpoint_reserve(kv, 0),
-        .count = segments->count,
+    struct cleaner *cleaner = malloc(sizeof *cleaner);
+    if (!cleaner)
+        return -ENOMEM;
+    *cleaner = (struct cleaner){
+        .parts = *parts,
+        .io = parts->round.scan.io,
+        .log = parts->round.log,
+        .segment_size = parts->round.scan.geometry->segment_size,
     };
-    supply.room = ((uint64_t)supply.free + supply.draining) * kv->geometry.segment_size;
-    for (unsigned head = 0; head < GC_MAX_HEADS; head++)
-        if (kv->log.heads[head] != NO_SEGMENT)
-            supply.room += kv->geometry.segment_size - segments->table[kv->log.heads[head]].fill;
-    pthread_mutex_unlock(&kv->log.lock);
-    return supply;
+    pthread_mutex_init(&cleaner->lock, NULL);
+    *out = cleaner;
+    return 0;
 }
 
-/* Does the least that frees a draining segment: a flush, then vouching, then awaiting readers. */
-static int free_draining(struct kv *kv, const struct supply *before)
+void cleaner_destroy(struct cleaner *cleaner)
 {
-    int result = log_flush(kv);
-    if (result < 0 || take_stock(kv).draining < before->draining)
+    if (cleaner)
+        round_destroy(cleaner->round);
+    free(cleaner);
+}
+
+static struct map_usage take_stock(struct cleaner *cleaner)
+{
+    log_reclaim(cleaner->log);
+    return map_get_usage(cleaner->parts.round.scan.map, 0);
+}
+
+/* Does the least that frees a draining segment: a flush, then confirming, then awaiting readers. */
+static int free_draining(struct cleaner *cleaner, const struct map_usage *before)
+{
+    int result = flusher_flush_commits(cleaner->parts.flusher);
+    if (result < 0 || take_stock(cleaner).draining < before->draining)
         return result;
-    result = session_vouch(kv);
-    if (result == 0 && take_stock(kv).draining >= before->draining)
+    result = superblock_writer_confirm(cleaner->parts.superblocks);
+    if (result == 0 && take_stock(cleaner).draining >= before->draining)
         clock_sleep_ns(100 * NS_PER_US);
     return result;
 }
 
 /* Frees segments if the cleaner itself is short of them, and else cleans some. Returns -ENOENT if
  * no segment is worth cleaning. */
-static int step(struct kv *kv, const struct supply *supply, bool overrule_policy)
+static int step(struct cleaner *cleaner, const struct map_usage *usage, bool overrule_policy)
 {
-    if (supply->draining > 0 && supply->free < supply->reserve + CLEANER_SEGMENTS)
-        return free_draining(kv, supply);
-    const bool urgent = supply->free < supply->reserve + CLEANER_SEGMENTS - 2;
-    const int result = cleaner_round_run(kv, urgent || overrule_policy);
-    background_after_cleaning(kv);
+    if (usage->draining > 0 && usage->free < usage->reserve + CLEANER_SEGMENTS)
+        return free_draining(cleaner, usage);
+    const bool urgent = usage->free < usage->reserve + CLEANER_SEGMENTS - 2;
+    int result = cleaner->round ? 0 : round_create(&cleaner->parts.round, &cleaner->round);
+    if (result == 0)
+        result = round_run(cleaner->round, urgent || overrule_policy);
+    cleaner->parts.listener->after_round(cleaner->parts.listener);
     return result;
 }
 
 /* Tells whether rounds of cleaning are getting anywhere. */
 struct progress {
-    uint64_t best_room;
+    uint64_t best_room; /* bytes in free and draining segments and in the open heads */
     uint64_t stalls;
 };
 
-static int advance(struct kv *kv, const struct supply *supply, struct progress *progress)
+static int advance(struct cleaner *cleaner, const struct map_usage *usage,
+                   struct progress *progress)
 {
-    progress->stalls = supply->room > progress->best_room ? 0 : progress->stalls + 1;
-    progress->best_room = max_u64(progress->best_room, supply->room);
+    const uint64_t room = ((uint64_t)usage->free + usage->draining) * cleaner->segment_size +
+                          log_room_in_heads(cleaner->log);
+    progress->stalls = room > progress->best_room ? 0 : progress->stalls + 1;
+    progress->best_room = max_u64(progress->best_room, room);
     /* A circular log gains nothing for as long as it moves static data. */
-    const uint64_t patience = PATIENCE + (kv->options.gc == GC_FIFO ? supply->count : 0);
-    if (progress->stalls > patience + 2 * (uint64_t)supply->count)
+    const uint64_t limit = STALL_LIMIT + (cleaner->parts.round.gc == GC_FIFO ? usage->segments : 0);
+    if (progress->stalls > limit + 2 * (uint64_t)usage->segments)
         return -ENOSPC;
 
     /* What cleaning cannot reach is in the journal, or in a checkpoint that has grown too large. */
-    const bool stalled = progress->stalls > patience;
+    const bool stalled = progress->stalls > limit;
     const int result =
-        stalled && progress->stalls % PATIENCE == 0 ? -ENOENT : step(kv, supply, stalled);
+        stalled && progress->stalls % STALL_LIMIT == 0 ? -ENOENT : step(cleaner, usage, stalled);
     if (result != -ENOENT)
         return result;
-    return checkpoint_write(kv) == -ENOMEM ? -ENOMEM : 0;
+    return checkpointer_write(cleaner->parts.round.checkpointer) == -ENOMEM ? -ENOMEM : 0;
 }
 
-int cleaner_make_room(struct kv *kv, uint32_t wanted)
+int cleaner_make_room(struct cleaner *cleaner, uint32_t wanted)
 {
     struct progress progress = {0};
     int result = 0;
-    kv->cleaner.waiters++;
-    pthread_mutex_lock(&kv->cleaner.lock);
-    kv->cleaner.waiters--;
+    cleaner->waiters++;
+    pthread_mutex_lock(&cleaner->lock);
+    cleaner->waiters--;
 
     while (result == 0) {
-        const struct supply supply = take_stock(kv);
-        if (supply.free >= wanted)
+        const struct map_usage usage = take_stock(cleaner);
+        if (usage.free >= wanted)
             break;
-        if (kv->io.failed)
+        if (io_has_failed(cleaner->io))
             result = -EIO;
-        else if (supply.free + supply.draining >= wanted)
-            result = free_draining(kv, &supply);
+        else if (usage.free + usage.draining >= wanted)
+            result = free_draining(cleaner, &usage);
         else
-            result = advance(kv, &supply, &progress);
+            result = advance(cleaner, &usage, &progress);
     }
-    pthread_mutex_unlock(&kv->cleaner.lock);
+    pthread_mutex_unlock(&cleaner->lock);
     return result;
 }
 
-/* Enough for another commit like the last. */
-static uint64_t low_water(const struct kv *kv)
+void cleaner_note_demand(struct cleaner *cleaner, uint64_t bytes)
 {
-    return (uint64_t)checkpoint_reserve(kv, 0) + CLEANER_SEGMENTS + kv->cleaner.demand + 1;
+    cleaner->demand = (unsigned)divide_up(bytes, cleaner->segment_size);
 }
 
-static uint64_t high_water(const struct kv *kv)
+static uint64_t low_water(const struct cleaner *cleaner, const struct map_usage *usage)
 {
-    const struct segments *segments = &kv->log.segments;
-    const uint64_t total = segment_start(segments, segments->count);
-    const uint64_t spare = total - min_u64(total, segments->live);
-    return low_water(kv) + (min_u64(spare / LEAD_DIVISOR, MAX_LEAD_BYTES) >> segments->size_bits);
+    return (uint64_t)usage->reserve + CLEANER_SEGMENTS + cleaner->demand + 1;
 }
 
-bool cleaner_is_behind(const struct kv *kv)
+static uint64_t high_water(const struct cleaner *cleaner, const struct map_usage *usage)
 {
-    return kv->log.segments.free_count < low_water(kv);
+    const uint64_t total = (uint64_t)usage->segments * cleaner->segment_size;
+    const uint64_t spare = total - min_u64(total, usage->live_bytes);
+    return low_water(cleaner, usage) +
+           min_u64(spare / LEAD_DIVISOR, MAX_LEAD_BYTES) / cleaner->segment_size;
 }
 
-static bool work_ahead(struct kv *kv)
+bool cleaner_is_behind(const struct cleaner *cleaner, const struct map_usage *usage)
 {
-    const struct supply supply = take_stock(kv);
-    pthread_mutex_lock(&kv->log.lock);
-    const bool behind = cleaner_is_behind(kv);
-    const bool cleaned_enough = supply.free + supply.draining >= high_water(kv);
-    pthread_mutex_unlock(&kv->log.lock);
+    return usage->free < low_water(cleaner, usage);
+}
 
-    if (!cleaned_enough)
-        return step(kv, &supply, false) == 0;
-    if (behind)
-        free_draining(kv, &supply);
+static bool work_ahead(struct cleaner *cleaner)
+{
+    const struct map_usage usage = take_stock(cleaner);
+    if (usage.free + usage.draining < high_water(cleaner, &usage))
+        return step(cleaner, &usage, false) == 0;
+    if (cleaner_is_behind(cleaner, &usage))
+        free_draining(cleaner, &usage);
     return false;
 }
 
-bool cleaner_work_ahead(struct kv *kv)
+bool cleaner_work_ahead(struct cleaner *cleaner)
 {
     /* A commit that waits cleans for itself, and wakes this thread again when it is through. */
-    if (kv->cleaner.waiters > 0)
+    if (cleaner->waiters > 0)
         return false;
-    pthread_mutex_lock(&kv->cleaner.lock);
-    const bool more = kv->in_session && !kv->io.failed && work_ahead(kv);
-    pthread_mutex_unlock(&kv->cleaner.lock);
+    pthread_mutex_lock(&cleaner->lock);
+    const bool more =
+        log_is_open(cleaner->log) && !io_has_failed(cleaner->io) && work_ahead(cleaner);
+    pthread_mutex_unlock(&cleaner->lock);
     return more;
+}
+
+void cleaner_pause(struct cleaner *cleaner)
+{
+    pthread_mutex_lock(&cleaner->lock);
+}
+
+void cleaner_resume(struct cleaner *cleaner)
+{
+    pthread_mutex_unlock(&cleaner->lock);
 }

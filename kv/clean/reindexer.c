@@ -3,92 +3,76 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "kv/checkpoint/checkpointer.h"
+#include "kv/map/update.h"
 #include "kv/read/scanner.h"
 
-enum {
-    SLICE = 16 /* entries moved in one hold of the locks */
+struct reindexer {
+    struct scan_parts scan;
+    struct checkpointer *checkpointer;
+
+    pthread_mutex_t lock; /* held for a step */
+    bool is_under_way;
+    struct scanner scanner;
+    uint32_t next_segment;
 };
 
-static void lock_index(struct kv *kv)
+int reindexer_create(const struct scan_parts *scan, struct checkpointer *checkpointer,
+                     struct reindexer **out)
 {
-    pthread_mutex_lock(&kv->log.lock);
-    pthread_mutex_lock(&kv->state_lock);
+    struct reindexer *reindexer = malloc(sizeof *reindexer);
+    if (!reindexer)
+        return -ENOMEM;
+    *reindexer = (struct reindexer){.scan = *scan, .checkpointer = checkpointer};
+    pthread_mutex_init(&reindexer->lock, NULL);
+    *out = reindexer;
+    return 0;
 }
 
-static void unlock_index(struct kv *kv)
+void reindexer_destroy(struct reindexer *reindexer)
 {
-    pthread_mutex_unlock(&kv->state_lock);
-    pthread_mutex_unlock(&kv->log.lock);
+    if (reindexer && reindexer->is_under_way)
+        scanner_close(&reindexer->scanner);
+    free(reindexer);
 }
 
-void reindex_destroy(struct scanner *scanner)
+static bool begin(struct reindexer *reindexer)
 {
-    if (scanner)
-        scanner_close(scanner);
-    free(scanner);
+    reindexer->next_segment = 0;
+    reindexer->is_under_way = scanner_open(&reindexer->scanner, &reindexer->scan) == 0 &&
+                              map_begin_rebuild(reindexer->scan.map);
+    if (!reindexer->is_under_way)
+        scanner_close(&reindexer->scanner);
+    return reindexer->is_under_way;
 }
 
-static bool begin(struct kv *kv)
+static void end(struct reindexer *reindexer)
 {
-    struct scanner *scanner = malloc(sizeof *scanner);
-    bool begun = scanner && scanner_open(kv, scanner) == 0;
-    lock_index(kv);
-    begun = begun && index_needs_rebuild(kv->index) && index_rebuild_begin(kv->index) == 0;
-    unlock_index(kv);
-    if (!begun) {
-        reindex_destroy(scanner);
-        return false;
-    }
-    kv->reindex.scanner = scanner;
-    kv->reindex.next_segment = 0;
-    return true;
+    map_end_rebuild(reindexer->scan.map);
+    scanner_close(&reindexer->scanner);
+    reindexer->is_under_way = false;
+    /* If this fails, the next open just has it all to do again. */
+    checkpointer_write(reindexer->checkpointer);
 }
 
-static int move_entries(struct kv *kv, const change_list *live)
+static bool step(struct reindexer *reindexer)
 {
-    int result = 0;
-    for (size_t done = 0; done < live->count && result == 0; done += SLICE) {
-        lock_index(kv);
-        for (size_t n = done; n < min_u64(done + SLICE, live->count) && result == 0; n++)
-            result =
-                index_rebuild_entry(kv->index, live->items[n].digest, live->items[n].old_address);
-        unlock_index(kv);
-    }
-    return result;
-}
-
-static void end(struct kv *kv)
-{
-    lock_index(kv);
-    index_rebuild_end(kv->index);
-    unlock_index(kv);
-    reindex_destroy(kv->reindex.scanner);
-    kv->reindex.scanner = NULL;
-    checkpoint_write(kv); /* without it, the next open just has this to do again */
-}
-
-static bool step(struct kv *kv)
-{
-    struct reindex *reindex = &kv->reindex;
-    if (!reindex->scanner && !begin(kv))
-        return false;
+    struct scanner *scanner = &reindexer->scanner;
     int result;
     do {
-        result = scanner_read(kv, reindex->scanner, reindex->next_segment);
+        result = scanner_read(scanner, reindexer->next_segment);
         if (result == 0)
-            result = move_entries(kv, &reindex->scanner->live);
-        reindex->next_segment += result == 0;
-    } while (result == 0 && reindex->scanner->live.count == 0);
+            result = map_rebuild_entries(reindexer->scan.map, &scanner->live);
+        reindexer->next_segment += result == 0;
+    } while (result == 0 && scanner->live.count == 0);
     if (result == -ERANGE)
-        end(kv);
+        end(reindexer);
     return result == 0;
 }
 
-bool reindex_step(struct kv *kv)
+bool reindexer_step(struct reindexer *reindexer)
 {
-    pthread_mutex_lock(&kv->reindex.lock);
-    const bool more = step(kv);
-    pthread_mutex_unlock(&kv->reindex.lock);
+    pthread_mutex_lock(&reindexer->lock);
+    const bool more = (reindexer->is_under_way || begin(reindexer)) && step(reindexer);
+    pthread_mutex_unlock(&reindexer->lock);
     return more;
 }

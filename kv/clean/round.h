@@ -1,17 +1,30 @@
-/* One round of cleaning: choose victims, read them, and commit copies of their live records.
- *
- * A copy is committed only if, under log.lock, the index still points at the original. So it can
- * never replace a newer put or undo a delete (invariant 7). */
+/* One round of cleaning: choose victims, read them, and commit copies of their live records. It
+ * does no locking: the cleaner runs one round at a time. */
 #ifndef KV_CLEAN_ROUND_H
 #define KV_CLEAN_ROUND_H
 
-#include "kv/store.h"
+#include "kv/checkpoint/checkpointer.h"
+#include "kv/read/segment_scan.h"
+
+struct round;
+
+struct round_parts {
+    struct scan_parts scan;
+    struct space *space;
+    struct placement *placement;
+    struct log *log;
+    struct checkpointer *checkpointer;
+    enum gc_kind gc;
+    bool compresses_cold;
+};
+
+/* Its buffers serve one round after another. @parts must outlive it. Returns 0 or -ENOMEM. */
+int round_create(const struct round_parts *parts, struct round **out);
+void round_destroy(struct round *round);
 
 /* Leaves its victims draining. With @emptiest_only, cleans the one segment that gains the most,
- * whatever the policy says. Needs cleaner.lock. Returns 0, -EIO, -ENOMEM, -ENOSPC, or -ENOENT if
- * no segment is worth cleaning. */
-int cleaner_round_run(struct kv *kv, bool emptiest_only);
-
-void cleaner_round_destroy(struct cleaner_round *round);
+ * whatever the policy says. Returns 0, -EIO, -ENOMEM, -ENOSPC, or -ENOENT if no segment is worth
+ * cleaning. */
+int round_run(struct round *round, bool emptiest_only);
 
 #endif

@@ -71,11 +71,16 @@ int io_write(struct io *io, uint64_t offset, const uint8_t *buffer, size_t size)
 
 int io_flush(struct io *io)
 {
-    if (io->failed)
-        return -EIO;
-    io_count(io, KV_DEVICE_FLUSHES, 1);
-    const int result = io->device->ops->flush(io->device);
-    return result < 0 ? io_fail(io, "flush the device", result) : 0;
+    int result = -EIO;
+    pthread_mutex_lock(&io->flush_lock);
+    if (!io->failed) {
+        io_count(io, KV_DEVICE_FLUSHES, 1);
+        result = io->device->ops->flush(io->device);
+        if (result < 0)
+            result = io_fail(io, "flush the device", result);
+    }
+    pthread_mutex_unlock(&io->flush_lock);
+    return result;
 }
 
 int io_discard(struct io *io, uint64_t offset, uint64_t size)

@@ -2,18 +2,38 @@
 #ifndef KV_DEVICE_IO_H
 #define KV_DEVICE_IO_H
 
+#include <pthread.h>
 #include <stdatomic.h>
 
-#include "kv/stats.h"
+#include "base/error.h"
+#include "kv/counters.h"
+#include "kv/device/device.h"
 
+/* Set the first two, and leave the rest, as zeros, to the functions below. Thread-safe. */
 struct io {
     struct device *device;
     struct logger *logger;
+    pthread_mutex_t flush_lock; /* so that a flush's error reaches whoever relies on it */
     _Atomic uint64_t counters[KV_COUNTER_COUNT];
     _Atomic uint64_t damage_count;
     _Atomic uint64_t failed_reads;
     atomic_bool failed;
 };
+
+static inline uint32_t io_sector_size(const struct io *io)
+{
+    return io->device->sector_size;
+}
+
+static inline bool io_has_failed(const struct io *io)
+{
+    return io->failed;
+}
+
+static inline uint64_t io_damage_count(const struct io *io)
+{
+    return io->damage_count;
+}
 
 /* Memory that any device can read into or write from; release it with free(). */
 uint8_t *io_alloc(size_t size);

@@ -1,6 +1,10 @@
 #include "kv/log/append.h"
 
 #include <errno.h>
+#include <stdlib.h>
+
+#include "kv/map/allocator.h"
+#include "kv/ondisk/superblock.h"
 
 enum {
     RUN_RECORD_SIZE = (RECORD_HEADER_SIZE + RUN_RECORD_VALUE_SIZE + 7) / 8 * 8,
@@ -12,10 +16,25 @@ enum {
     CACHED_RECORD_SIZE = 1024,
 };
 
-/* A commit while it is written. */
 struct appender {
-    struct kv *kv;
-    struct commit *commit;
+    struct appender_parts parts;
+    uint32_t segment_size;
+    uint32_t sector_size;
+    struct log_tail tail;
+    struct open_segment heads[GC_MAX_HEADS]; /* NO_SEGMENT where there is none */
+
+    uint8_t *stage; /* where bytes are laid out for the device */
+    uint8_t *commit_value;
+    uint8_t *list; /* of the commit being made */
+    uint8_t *last_list;
+    size_t last_list_size;
+};
+
+/* A commit while it is written. */
+struct draft {
+    struct appender *appender;
+    const struct commit *commit;
+    struct appended *appended;
     uint8_t *list_end;
     uint64_t checksum_sum;
     uint64_t written[KV_CAUSE_COUNT];
@@ -27,37 +46,93 @@ struct appender {
     bool cache_it;
 };
 
-size_t append_stage_size(const struct geometry *geometry)
+int appender_create(const struct appender_parts *parts, const struct log_tail *tail,
+                    struct slice last_list, unsigned heads, struct appender **out)
 {
-    return min_size(geometry->segment_size, STAGE_WRITE_SIZE) + geometry->max_record +
-           DEVICE_MAX_SECTOR;
+    const struct geometry *geometry = parts->geometry;
+    struct appender *appender = malloc(sizeof *appender);
+    if (!appender)
+        return -ENOMEM;
+    *appender = (struct appender){
+        .parts = *parts,
+        .segment_size = geometry->segment_size,
+        .sector_size = io_sector_size(parts->io),
+        .tail = *tail,
+        .stage = io_alloc(min_size(geometry->segment_size, STAGE_WRITE_SIZE) +
+                          geometry->max_record + DEVICE_MAX_SECTOR),
+        .commit_value = malloc(JOURNAL_MAX_COMMIT_FIELDS + 2 * (size_t)geometry->change_list_max),
+        .list = malloc(geometry->change_list_max),
+        .last_list = malloc(geometry->change_list_max),
+        .last_list_size = last_list.size,
+    };
+    if (!appender->stage || !appender->commit_value || !appender->list || !appender->last_list) {
+        appender_destroy(appender);
+        return -ENOMEM;
+    }
+    put_slice(appender->last_list, last_list);
+    map_reopen_heads(parts->map, appender->heads, heads);
+    *out = appender;
+    return 0;
 }
 
-static bool has_record(const struct change *change)
+void appender_destroy(struct appender *appender)
 {
-    return change->record.type != RECORD_NONE;
+    if (!appender)
+        return;
+    free(appender->stage);
+    free(appender->commit_value);
+    free(appender->list);
+    free(appender->last_list);
+    free(appender);
+}
+
+struct log_tail appender_get_tail(const struct appender *appender)
+{
+    return appender->tail;
+}
+
+void appender_begin_epoch(struct appender *appender, uint32_t epoch)
+{
+    appender->tail.position.epoch = epoch;
+    appender->tail.next_generation = first_generation_of(epoch);
+}
+
+void appender_skip_generations(struct appender *appender, uint64_t count)
+{
+    appender->tail.next_generation += count;
+}
+
+static uint32_t fill_of(const struct appender *appender, unsigned head)
+{
+    const struct open_segment *open = &appender->heads[head];
+    return open->use.segment == NO_SEGMENT ? appender->segment_size : open->fill;
+}
+
+uint64_t appender_room_in_heads(const struct appender *appender)
+{
+    uint64_t room = 0;
+    for (unsigned head = 0; head < GC_MAX_HEADS; head++)
+        room += appender->segment_size - fill_of(appender, head);
+    return room;
 }
 
 /* Where the first record of @head's next run would go; past the end if it has no segment. */
-static uint64_t run_start(const struct kv *kv, unsigned head)
+static uint64_t run_start(const struct appender *appender, unsigned head)
 {
-    const uint32_t segment = kv->log.heads[head];
-    const uint32_t fill =
-        segment == NO_SEGMENT ? kv->geometry.segment_size : kv->log.segments.table[segment].fill;
-    return align_up(fill, store_sector(kv)) + RUN_RECORD_SIZE;
+    return align_up(fill_of(appender, head), appender->sector_size) + RUN_RECORD_SIZE;
 }
 
-struct append_plan append_plan(const struct kv *kv, const struct commit *commit)
+struct append_plan append_plan(const struct appender *appender, const struct commit *commit)
 {
-    const uint32_t segment_size = kv->geometry.segment_size;
+    const uint32_t segment_size = appender->segment_size;
     struct append_plan plan = {0};
     uint64_t offsets[GC_MAX_HEADS];
     for (unsigned head = 0; head < GC_MAX_HEADS; head++)
-        offsets[head] = run_start(kv, head);
+        offsets[head] = run_start(appender, head);
 
     for (size_t n = 0; n < commit->count; n++) {
         const struct change *change = &commit->changes[n];
-        if (!has_record(change))
+        if (!change_has_record(change))
             continue;
         const uint32_t size = record_size(&change->record);
         if (offsets[change->head] + size > segment_size) {
@@ -71,7 +146,7 @@ struct append_plan append_plan(const struct kv *kv, const struct commit *commit)
         plan.inserts += change->old_address == ADDRESS_NONE;
     }
 
-    const uint64_t small = min_u64((uint64_t)SMALL_COMMIT_SECTORS * store_sector(kv),
+    const uint64_t small = min_u64((uint64_t)SMALL_COMMIT_SECTORS * appender->sector_size,
                                    min_u64(SMALL_COMMIT_MAX, segment_size / 4));
     plan.is_small = !commit->by_cleaner && plan.bytes <= small;
     if (plan.is_small)
@@ -80,279 +155,275 @@ struct append_plan append_plan(const struct kv *kv, const struct commit *commit)
     const size_t runs = plan.is_small ? 1 : GC_MAX_HEADS + plan.segments;
     const size_t list = runs * JOURNAL_RUN_SIZE + (commit->count + 1) * JOURNAL_MAX_CHANGE_SIZE;
     const uint64_t journal_bytes =
-        record_size_for(0, JOURNAL_MAX_COMMIT_FIELDS + list + kv->log.previous_list_size) +
+        record_size_for(0, JOURNAL_MAX_COMMIT_FIELDS + list + appender->last_list_size) +
         (plan.is_small ? plan.bytes : 0);
     plan.moves_journal =
-        align_up(kv->log.position.offset, store_sector(kv)) + journal_bytes > segment_size;
+        align_up(appender->tail.position.offset, appender->sector_size) + journal_bytes >
+        segment_size;
     plan.segments += plan.moves_journal;
     return plan;
 }
 
-static uint32_t stage_end(const struct appender *appender)
+static struct segment_use open_segment(struct appender *appender, enum segment_state state,
+                                       uint8_t head)
 {
-    return appender->stage_offset + appender->staged;
+    const uint64_t generation = appender->tail.next_generation++;
+    return (struct segment_use){map_open_segment(appender->parts.map, state, head, generation),
+                                generation};
 }
 
-static uint64_t address_at(const struct appender *appender, uint32_t offset)
+static uint32_t stage_end(const struct draft *draft)
 {
-    return segment_start(&appender->kv->log.segments, appender->use.segment) + offset;
+    return draft->stage_offset + draft->staged;
 }
 
-static enum kv_counter cause_of(const struct appender *appender, enum record_type type)
+static uint64_t device_offset_of(const struct draft *draft, uint32_t offset)
 {
-    if (appender->commit->by_cleaner)
+    return (uint64_t)draft->use.segment * draft->appender->segment_size + offset;
+}
+
+static enum kv_counter cause_of(const struct draft *draft, enum record_type type)
+{
+    if (draft->commit->by_cleaner)
         return KV_WRITTEN_CLEANER;
     return type == RECORD_DATA ? KV_WRITTEN_DATA : KV_WRITTEN_METADATA;
 }
 
 /* Encodes @record for @offset in the segment, and returns its checksum. */
-static uint64_t encode_at(struct appender *appender, uint32_t offset, const struct record *record)
+static uint64_t encode_at(struct draft *draft, uint32_t offset, const struct record *record)
 {
-    const struct kv *kv = appender->kv;
+    const struct appender *appender = draft->appender;
     return record_encode(
-        kv->log.stage + (offset - appender->stage_offset), record,
-        record_salt(kv->salt, appender->use.generation, address_at(appender, offset)));
+        appender->stage + (offset - draft->stage_offset), record,
+        record_salt(appender->parts.salt, draft->use.generation, device_offset_of(draft, offset)));
 }
 
-static void advance(struct appender *appender, enum kv_counter cause, uint32_t size)
+static void advance(struct draft *draft, enum kv_counter cause, uint32_t size)
 {
-    appender->written[cause] += size;
-    appender->staged += size;
+    draft->written[cause] += size;
+    draft->staged += size;
 }
 
-static void stage_change(struct appender *appender, struct change *change)
+static void stage_change(struct draft *draft, struct change *change)
 {
     const uint32_t size = record_size(&change->record);
-    change->new_address = address_of(address_at(appender, stage_end(appender)), size);
-    segments_add_record(&appender->kv->log.segments, change->new_address);
-    appender->checksum_sum += encode_at(appender, stage_end(appender), &change->record);
-    advance(appender, cause_of(appender, change->record.type), size);
+    change->new_address = address_of(device_offset_of(draft, stage_end(draft)), size);
+    draft->checksum_sum += encode_at(draft, stage_end(draft), &change->record);
+    advance(draft, cause_of(draft, change->record.type), size);
 }
 
-static void list_change(struct appender *appender, const struct change *change)
+static void list_change(struct draft *draft, const struct change *change)
 {
-    appender->list_end = journal_put_change(appender->list_end, change->digest, change->old_address,
-                                            has_record(change) ? record_size(&change->record) : 0);
+    draft->list_end =
+        journal_put_change(draft->list_end, change->digest, change->old_address,
+                           change_has_record(change) ? record_size(&change->record) : 0);
 }
 
 /* Pads the stage to a whole sector, and returns where its records end. */
-static uint32_t pad_stage(struct appender *appender)
+static uint32_t pad_stage(struct draft *draft)
 {
-    struct kv *kv = appender->kv;
-    const uint32_t fill = stage_end(appender);
+    const uint32_t fill = stage_end(draft);
     const uint32_t padding =
-        (uint32_t)align_up(appender->staged, store_sector(kv)) - appender->staged;
-    memset(kv->log.stage + appender->staged, 0, padding);
-    advance(appender, KV_WRITTEN_PADDING, padding);
+        (uint32_t)align_up(draft->staged, draft->appender->sector_size) - draft->staged;
+    memset(draft->appender->stage + draft->staged, 0, padding);
+    advance(draft, KV_WRITTEN_PADDING, padding);
     return fill;
 }
 
 /* Writes the stage's whole sectors and keeps the rest. */
-static int write_stage(struct appender *appender)
+static int write_stage(struct draft *draft)
 {
-    struct kv *kv = appender->kv;
-    const struct slice whole = {kv->log.stage,
-                                (size_t)align_down(appender->staged, store_sector(kv))};
-    if (io_write(&kv->io, address_at(appender, appender->stage_offset), whole.bytes, whole.size) <
-        0)
+    struct appender *appender = draft->appender;
+    const struct slice whole = {appender->stage,
+                                (size_t)align_down(draft->staged, appender->sector_size)};
+    if (io_write(appender->parts.io, device_offset_of(draft, draft->stage_offset), whole.bytes,
+                 whole.size) < 0)
         return -EIO;
-    if (appender->cache_it)
-        cache_store(kv->cache, appender->use.generation, appender->stage_offset, whole);
-    appender->stage_offset += (uint32_t)whole.size;
-    appender->staged -= (uint32_t)whole.size;
-    memmove(kv->log.stage, kv->log.stage + whole.size, appender->staged);
+    if (draft->cache_it)
+        cache_store(appender->parts.cache, draft->use.generation, draft->stage_offset, whole);
+    draft->stage_offset += (uint32_t)whole.size;
+    draft->staged -= (uint32_t)whole.size;
+    memmove(appender->stage, appender->stage + whole.size, draft->staged);
     return 0;
 }
 
-/* The fill moves only after the write, since readahead caches whatever lies below it. */
-static int finish_stage(struct appender *appender, uint32_t fill)
+static int finish_stage(struct draft *draft, uint32_t fill)
 {
-    struct kv *kv = appender->kv;
-    struct segment *segment = &kv->log.segments.table[appender->use.segment];
-    if (write_stage(appender) < 0)
+    if (write_stage(draft) < 0)
         return -EIO;
-    segment->written_at = kv->log.clock;
-    segment->written_by = kv->log.position.sequence + 1;
-    pthread_mutex_lock(&kv->state_lock);
-    segment->fill = fill;
-    pthread_mutex_unlock(&kv->state_lock);
+    map_note_written(draft->appender->parts.map, &(struct open_segment){draft->use, fill},
+                     draft->appender->tail.clock, draft->appended->sequence);
     return 0;
 }
 
 /* Starts a run in @head, in a new segment if a record of @size does not fit the open one. */
-static struct run begin_run(struct appender *appender, uint8_t head, uint32_t size)
+static struct run begin_run(struct draft *draft, uint8_t head, uint32_t size)
 {
-    struct kv *kv = appender->kv;
-    struct log *log = &kv->log;
-    if (run_start(kv, head) + size > kv->geometry.segment_size) {
-        if (log->heads[head] != NO_SEGMENT)
-            segments_set_state(&log->segments, log->heads[head], SEGMENT_FULL);
-        log->heads[head] = log_open_segment(kv, SEGMENT_OPEN, head).segment;
+    struct appender *appender = draft->appender;
+    struct open_segment *open = &appender->heads[head];
+    if (run_start(appender, head) + size > appender->segment_size) {
+        if (open->use.segment != NO_SEGMENT)
+            draft->appended->filled[draft->appended->filled_count++] = open->use.segment;
+        *open = (struct open_segment){open_segment(appender, SEGMENT_OPEN, head), 0};
     }
-    const uint32_t segment = log->heads[head];
-    appender->use = (struct segment_use){segment, log->segments.table[segment].generation};
-    appender->stage_offset = (uint32_t)run_start(kv, head) - RUN_RECORD_SIZE;
+    draft->use = open->use;
+    draft->stage_offset = (uint32_t)run_start(appender, head) - RUN_RECORD_SIZE;
 
     uint8_t value[RUN_RECORD_VALUE_SIZE];
-    put_u64(put_u64(value, appender->use.generation), log->position.sequence + 1);
+    put_u64(put_u64(value, draft->use.generation), draft->appended->sequence);
     const struct record record = {.type = RECORD_RUN, .value = {value, sizeof value}};
-    encode_at(appender, appender->stage_offset, &record);
-    advance(appender, cause_of(appender, RECORD_RUN), RUN_RECORD_SIZE);
-    return (struct run){.use = appender->use, .offset = stage_end(appender), .head = head};
+    encode_at(draft, draft->stage_offset, &record);
+    advance(draft, cause_of(draft, RECORD_RUN), RUN_RECORD_SIZE);
+    return (struct run){.use = draft->use, .offset = stage_end(draft), .head = head};
 }
 
 static size_t next_for_head(const struct commit *commit, size_t from, unsigned head)
 {
     while (from < commit->count &&
-           (!has_record(&commit->changes[from]) || commit->changes[from].head != head))
+           (!change_has_record(&commit->changes[from]) || commit->changes[from].head != head))
         from++;
     return from;
 }
 
 /* Writes @head's records from change *@next on, until they or the segment end. */
-static int write_run(struct appender *appender, uint8_t head, size_t *next)
+static int write_run(struct draft *draft, uint8_t head, size_t *next)
 {
-    const struct commit *commit = appender->commit;
-    struct run run = begin_run(appender, head, record_size(&commit->changes[*next].record));
-    uint8_t *run_entry = appender->list_end;
-    appender->list_end += JOURNAL_RUN_SIZE;
+    const struct commit *commit = draft->commit;
+    struct run run = begin_run(draft, head, record_size(&commit->changes[*next].record));
+    uint8_t *run_entry = draft->list_end;
+    draft->list_end += JOURNAL_RUN_SIZE;
 
     for (; *next < commit->count; *next = next_for_head(commit, *next + 1, head)) {
         struct change *change = &commit->changes[*next];
-        if (stage_end(appender) + record_size(&change->record) >
-            appender->kv->geometry.segment_size)
+        if (stage_end(draft) + record_size(&change->record) > draft->appender->segment_size)
             break;
-        if (appender->staged >= STAGE_WRITE_SIZE && write_stage(appender) < 0)
+        if (draft->staged >= STAGE_WRITE_SIZE && write_stage(draft) < 0)
             return -EIO;
-        stage_change(appender, change);
-        list_change(appender, change);
+        stage_change(draft, change);
+        list_change(draft, change);
     }
-    run.size = stage_end(appender) - run.offset;
+    run.size = stage_end(draft) - run.offset;
     journal_put_run(run_entry, &run);
-    return finish_stage(appender, pad_stage(appender));
+    draft->appender->heads[head].fill = pad_stage(draft);
+    return finish_stage(draft, draft->appender->heads[head].fill);
 }
 
-static int write_heads(struct appender *appender, const struct append_plan *plan)
+static int write_heads(struct draft *draft, const struct append_plan *plan)
 {
-    const struct commit *commit = appender->commit;
+    const struct commit *commit = draft->commit;
     for (unsigned head = 0; head < GC_MAX_HEADS; head++) {
-        appender->cache_it =
+        draft->cache_it =
             !commit->by_cleaner &&
             plan->head_bytes[head] < (uint64_t)plan->head_records[head] * CACHED_RECORD_SIZE;
         for (size_t next = next_for_head(commit, 0, head); next < commit->count;)
-            if (write_run(appender, (uint8_t)head, &next) < 0)
+            if (write_run(draft, (uint8_t)head, &next) < 0)
                 return -EIO;
     }
     return 0;
 }
 
 /* Lists what write_heads() has not. A small commit's run comes first, and is filled in later. */
-static void finish_list(struct appender *appender, bool has_own_run)
+static void finish_list(struct draft *draft, bool has_own_run)
 {
-    const struct commit *commit = appender->commit;
+    const struct commit *commit = draft->commit;
     if (has_own_run)
-        appender->list_end = journal_put_run(appender->list_end, &(struct run){0});
+        draft->list_end = journal_put_run(draft->list_end, &(struct run){0});
     for (size_t n = 0; n < commit->count; n++)
-        if (has_own_run || !has_record(&commit->changes[n]))
-            list_change(appender, &commit->changes[n]);
+        if (has_own_run || !change_has_record(&commit->changes[n]))
+            list_change(draft, &commit->changes[n]);
     if (commit->lost_segment != NO_SEGMENT)
-        appender->list_end = journal_put_loss(appender->list_end, commit->lost_segment);
+        draft->list_end = journal_put_loss(draft->list_end, commit->lost_segment);
 }
 
-static void stage_own_run(struct appender *appender)
+static void stage_own_run(struct draft *draft)
 {
-    const struct commit *commit = appender->commit;
-    struct run run = {.use = appender->use, .offset = stage_end(appender), .head = JOURNAL_HEAD};
+    const struct commit *commit = draft->commit;
+    struct run run = {.use = draft->use, .offset = stage_end(draft), .head = JOURNAL_HEAD};
     for (size_t n = 0; n < commit->count; n++)
-        if (has_record(&commit->changes[n]))
-            stage_change(appender, &commit->changes[n]);
-    run.size = stage_end(appender) - run.offset;
-    journal_put_run(appender->kv->log.list, &run);
+        if (change_has_record(&commit->changes[n]))
+            stage_change(draft, &commit->changes[n]);
+    run.size = stage_end(draft) - run.offset;
+    journal_put_run(draft->appender->list, &run);
 }
 
-static void count_bytes(struct appender *appender, struct kv_counters *counters)
+static void count_bytes(struct draft *draft, struct kv_counters *counters)
 {
-    struct kv *kv = appender->kv;
     for (unsigned cause = 0; cause < KV_CAUSE_COUNT; cause++) {
-        const uint64_t bytes = appender->written[cause];
-        io_count(&kv->io, (enum kv_counter)cause, bytes);
-        counters->of[cause] += bytes;
-        kv->log.unflushed_bytes += bytes;
-        kv->log.unsealed_bytes += bytes;
-        kv->checkpoints.bytes_since += bytes;
+        io_count(draft->appender->parts.io, (enum kv_counter)cause, draft->written[cause]);
+        counters->of[cause] += draft->written[cause];
+        draft->appended->bytes += draft->written[cause];
     }
-    kv->checkpoints.journal_bytes_since += appender->staged;
+    draft->appended->journal_bytes = draft->staged;
 }
 
-static int write_journal(struct appender *appender, bool has_own_run, struct commit_record *record)
+static int write_journal(struct draft *draft, bool has_own_run, struct commit_record *record)
 {
-    struct log *log = &appender->kv->log;
-    appender->use = log->position.current;
-    appender->stage_offset = (uint32_t)align_up(log->position.offset, store_sector(appender->kv));
-    appender->cache_it = has_own_run;
+    struct appender *appender = draft->appender;
+    draft->use = appender->tail.position.current;
+    draft->stage_offset = (uint32_t)align_up(appender->tail.position.offset, appender->sector_size);
+    draft->cache_it = has_own_run;
 
     /* The commit record comes first but describes what follows, so it is sized now and encoded
      * again at the end. */
-    struct record framed = {.type = RECORD_COMMIT, .value.bytes = log->commit_value};
-    framed.value.size = journal_encode_commit(log->commit_value, record);
-    advance(appender, cause_of(appender, RECORD_COMMIT), record_size(&framed));
+    struct record framed = {.type = RECORD_COMMIT, .value.bytes = appender->commit_value};
+    framed.value.size = journal_encode_commit(appender->commit_value, record);
+    advance(draft, cause_of(draft, RECORD_COMMIT), record_size(&framed));
     if (has_own_run)
-        stage_own_run(appender);
-    const uint32_t fill = pad_stage(appender);
+        stage_own_run(draft);
+    const uint32_t fill = pad_stage(draft);
 
-    record->span = appender->staged;
-    record->checksum_sum = appender->checksum_sum;
-    count_bytes(appender, &record->counters);
-    journal_encode_commit(log->commit_value, record);
-    encode_at(appender, appender->stage_offset, &framed);
-    return finish_stage(appender, fill);
+    record->span = draft->staged;
+    record->checksum_sum = draft->checksum_sum;
+    count_bytes(draft, &record->counters);
+    journal_encode_commit(appender->commit_value, record);
+    encode_at(draft, draft->stage_offset, &framed);
+    return finish_stage(draft, fill);
 }
 
-static void note_written(struct log *log, const struct commit_record *record, uint32_t end)
+static void move_tail(struct appender *appender, const struct commit_record *record, uint32_t end)
 {
-    uint8_t *list = log->list;
-    log->list = log->previous_list;
-    log->previous_list = list;
-    log->previous_list_size = record->changes.size;
-    if (record->changes.size > 0)
-        log->last_change = record->sequence;
-    log->position.offset = end;
-    log->position.sequence = record->sequence;
-    log->written = record->sequence;
-    log->written_flushed = record->flushed;
+    uint8_t *list = appender->list;
+    appender->list = appender->last_list;
+    appender->last_list = list;
+    appender->last_list_size = record->changes.size;
+    appender->tail.position.offset = end;
+    appender->tail.position.sequence = record->sequence;
 }
 
-int append_commit(struct kv *kv, struct commit *commit, const struct append_plan *plan)
+int append_commit(struct appender *appender, const struct commit *commit,
+                  const struct append_plan *plan, uint64_t durable, struct appended *appended)
 {
-    struct log *log = &kv->log;
-    struct appender appender = {.kv = kv, .commit = commit, .list_end = log->list};
+    struct journal_position *position = &appender->tail.position;
+    struct draft draft = {
+        .appender = appender, .commit = commit, .appended = appended, .list_end = appender->list};
     const bool has_own_run = plan->is_small && plan->bytes > 0;
+    *appended = (struct appended){.sequence = position->sequence + 1};
 
     if (!commit->by_cleaner)
-        log->clock += plan->bytes;
-    if (!plan->is_small && write_heads(&appender, plan) < 0)
+        appender->tail.clock += plan->bytes;
+    if (!plan->is_small && write_heads(&draft, plan) < 0)
         return -EIO;
-    finish_list(&appender, has_own_run);
+    finish_list(&draft, has_own_run);
     if (plan->moves_journal) {
-        log->position.current = log->position.next;
-        log->position.next = log_open_segment(kv, SEGMENT_JOURNAL, JOURNAL_HEAD);
-        log->position.offset = 0;
+        position->current = position->next;
+        position->next = open_segment(appender, SEGMENT_JOURNAL, JOURNAL_HEAD);
+        position->offset = 0;
     }
 
     struct commit_record record = {
-        .generation = log->position.current.generation,
-        .sequence = log->position.sequence + 1,
-        .flushed = log->durable,
-        .epoch = log->position.epoch,
-        .next = log->position.next,
-        .clock = log->clock,
-        .changes = {log->list, (size_t)(appender.list_end - log->list)},
-        .previous_changes = {log->previous_list, log->previous_list_size},
+        .generation = position->current.generation,
+        .sequence = appended->sequence,
+        .flushed = durable,
+        .epoch = position->epoch,
+        .next = position->next,
+        .clock = appender->tail.clock,
+        .changes = {appender->list, (size_t)(draft.list_end - appender->list)},
+        .previous_changes = {appender->last_list, appender->last_list_size},
     };
-    io_count(&kv->io, KV_COMMITS, 1);
-    io_get_counters(&kv->io, &record.counters);
-    if (write_journal(&appender, has_own_run, &record) < 0)
+    io_count(appender->parts.io, KV_COMMITS, 1);
+    io_get_counters(appender->parts.io, &record.counters);
+    if (write_journal(&draft, has_own_run, &record) < 0)
         return -EIO;
-    note_written(log, &record, appender.stage_offset);
+    move_tail(appender, &record, draft.stage_offset);
     return 0;
 }

@@ -1,4 +1,5 @@
-/* Lays a commit out in segments and writes it. Everything here needs log.lock.
+/* Lays a commit out in segments and writes it. It does no locking: the log makes one call at a
+ * time.
  *
  * A large commit is a run of records in each head that it touches, then its commit record in the
  * journal. A small one is a single write to the journal: the commit record, then its records.
@@ -6,7 +7,55 @@
 #ifndef KV_LOG_APPEND_H
 #define KV_LOG_APPEND_H
 
-#include "kv/log/log.h"
+#include "kv/device/io.h"
+#include "kv/map/change.h"
+#include "kv/ondisk/geometry.h"
+#include "kv/ondisk/journal.h"
+#include "kv/read/cache.h"
+
+struct appender;
+struct map;
+
+struct appender_parts {
+    struct io *io;
+    const struct geometry *geometry;
+    uint64_t salt;
+    struct map *map;
+    struct cache *cache;
+};
+
+/* Where the log ends. */
+struct log_tail {
+    struct journal_position position;
+    uint64_t clock; /* bytes of records that users have committed */
+    uint64_t next_generation;
+};
+
+/* @last_list is the list of changes of the last commit, which the next one mirrors. Goes on in the
+ * open segments of the first @heads heads. Returns 0 or -ENOMEM. */
+int appender_create(const struct appender_parts *parts, const struct log_tail *tail,
+                    struct slice last_list, unsigned heads, struct appender **out);
+void appender_destroy(struct appender *appender);
+
+struct log_tail appender_get_tail(const struct appender *appender);
+void appender_begin_epoch(struct appender *appender, uint32_t epoch);
+/* Someone else has used @count generations. */
+void appender_skip_generations(struct appender *appender, uint64_t count);
+/* What the open segments of the heads can still take. */
+uint64_t appender_room_in_heads(const struct appender *appender);
+
+/* The unit of atomicity on the device. */
+struct commit {
+    struct change *changes; /* at most limits.batch_ops */
+    size_t count;
+    uint32_t lost_segment; /* whose remaining keys are damaged, or NO_SEGMENT */
+    bool by_cleaner;
+};
+
+static inline bool commit_is_empty(const struct commit *commit)
+{
+    return commit->count == 0 && commit->lost_segment == NO_SEGMENT;
+}
 
 struct append_plan {
     uint32_t segments; /* that it takes off the free list */
@@ -18,11 +67,19 @@ struct append_plan {
     bool moves_journal; /* to its next segment */
 };
 
-size_t append_stage_size(const struct geometry *geometry);
+/* The changes have their heads and old addresses. */
+struct append_plan append_plan(const struct appender *appender, const struct commit *commit);
 
-struct append_plan append_plan(const struct kv *kv, const struct commit *commit);
+struct appended {
+    uint64_t sequence;
+    uint64_t bytes;
+    uint64_t journal_bytes;
+    uint32_t filled[MAX_RUNS]; /* the segments that heads have moved on from */
+    size_t filled_count;
+};
 
-/* Sets each change's new address and adds it to its segment's accounts. Returns 0 or -EIO. */
-int append_commit(struct kv *kv, struct commit *commit, const struct append_plan *plan);
+/* Sets each change's new address. The commit calls those up to @durable so. Returns 0 or -EIO. */
+int append_commit(struct appender *appender, const struct commit *commit,
+                  const struct append_plan *plan, uint64_t durable, struct appended *appended);
 
 #endif

@@ -3,267 +3,292 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "kv/checkpoint/checkpointer.h"
-#include "kv/log/append.h"
+#include "base/lock.h"
+#include "kv/map/allocator.h"
+#include "kv/map/update.h"
 
 enum {
-    APPLY_SLICE = 16, /* changes applied in one hold of the state lock */
-    APPLY_PAUSE_AFTER_US = 500,
+    PROBES_AT_ONCE = 32
 };
 
-int log_init(struct kv *kv)
-{
-    struct log *log = &kv->log;
-    const struct geometry *geometry = &kv->geometry;
-    log->stage = io_alloc(append_stage_size(geometry));
-    log->commit_value = malloc(JOURNAL_MAX_COMMIT_FIELDS + 2 * (size_t)geometry->change_list_max);
-    log->list = malloc(geometry->change_list_max);
-    log->previous_list = malloc(geometry->change_list_max);
-    if (!log->stage || !log->commit_value || !log->list || !log->previous_list)
-        return -ENOMEM;
+/* What others may ask while a commit is written. */
+struct log_status {
+    struct log_tail tail;
+    struct backlog backlog;
+    uint64_t room_in_heads;
+};
 
-    const int result = gc_policy_create(kv->options.gc, geometry->heads, &log->policy);
-    if (result < 0)
-        return result;
-    return segments_init(&log->segments, geometry->segment_size, geometry->first_segment,
-                         superblock_segment_count(&kv->superblock));
+struct log {
+    struct io *io;
+    struct map *map;
+    struct flusher *flusher;
+    struct placement *placement;
+    struct log_reader *reader;
+    uint32_t segment_size;
+
+    pthread_mutex_t lock; /* held throughout a commit */
+    struct appender *appender;
+    struct backlog backlog;
+    atomic_bool is_open;
+
+    pthread_mutex_t status_lock;
+    struct log_status status;
+};
+
+static void publish_and_unlock(struct log *log)
+{
+    const struct log_status status = {appender_get_tail(log->appender), log->backlog,
+                                      appender_room_in_heads(log->appender)};
+    pthread_mutex_lock(&log->status_lock);
+    log->status = status;
+    pthread_mutex_unlock(&log->status_lock);
+    pthread_mutex_unlock(&log->lock);
+}
+
+static struct log_status get_status(struct log *log)
+{
+    pthread_mutex_lock(&log->status_lock);
+    const struct log_status status = log->status;
+    pthread_mutex_unlock(&log->status_lock);
+    return status;
+}
+
+int log_create(const struct log_parts *parts, const struct log_start *start, struct log **out)
+{
+    struct log *log = malloc(sizeof *log);
+    if (!log)
+        return -ENOMEM;
+    *log = (struct log){
+        .io = parts->appender.io,
+        .map = parts->appender.map,
+        .flusher = parts->flusher,
+        .placement = parts->placement,
+        .reader = parts->reader,
+        .segment_size = parts->appender.geometry->segment_size,
+        .backlog = start->backlog,
+    };
+    if (appender_create(&parts->appender, &start->tail, start->last_list,
+                        gc_head_count(placement_policy(parts->placement)), &log->appender) < 0) {
+        free(log);
+        return -ENOMEM;
+    }
+    pthread_mutex_init(&log->lock, NULL);
+    lock_init_spinning(&log->status_lock);
+    pthread_mutex_lock(&log->lock);
+    publish_and_unlock(log);
+    *out = log;
+    return 0;
 }
 
 void log_destroy(struct log *log)
 {
-    segments_destroy(&log->segments);
-    if (log->policy)
-        gc_policy_destroy(log->policy);
-    free(log->stage);
-    free(log->commit_value);
-    free(log->list);
-    free(log->previous_list);
+    if (log)
+        appender_destroy(log->appender);
+    free(log);
 }
 
-/* Whether @key counts on from @last. However a counter in a key is encoded, adding one to it adds
- * one to a single byte, but for the occasional carry. */
-static bool key_follows(struct slice last, struct slice key)
+void log_reclaim(struct log *log)
 {
-    if (key.size != last.size)
-        return false;
-    size_t at = 0;
-    while (at < key.size && key.bytes[at] == last.bytes[at])
-        at++;
-    return at < key.size && key.bytes[at] == last.bytes[at] + 1 &&
-           memcmp(key.bytes + at + 1, last.bytes + at + 1, key.size - at - 1) == 0;
+    const struct commit_marks marks = flusher_get_marks(log->flusher);
+    map_reclaim(log->map, marks.durable, marks.confirmed);
 }
 
-struct gc_record log_describe(const struct kv *kv, const struct change *change,
-                              struct slice *last_data_key)
+static bool has_room(struct log *log, struct commit_request *request,
+                     const struct append_plan *plan)
 {
-    struct gc_record record = {
-        .digest = change->digest,
-        .size = record_size(&change->record),
-        .previous_head = GC_HEAD_NONE,
-        .metadata = change->record.type == RECORD_METADATA,
+    log_reclaim(log);
+    const struct map_usage usage = map_get_usage(log->map, plan->inserts);
+    request->free_wanted = plan->segments;
+    if (request->margin != LOG_IGNORE_RESERVE)
+        request->free_wanted += usage.reserve + (uint32_t)request->margin;
+    return usage.free >= request->free_wanted;
+}
+
+static int write_and_apply(struct log *log, struct commit_request *request)
+{
+    const struct commit *commit = &request->commit;
+    if (io_has_failed(log->io))
+        return -EIO;
+    const struct append_plan plan = append_plan(log->appender, commit);
+    if (!has_room(log, request, &plan))
+        return -ENOSPC;
+
+    const uint64_t durable = flusher_get_marks(log->flusher).durable;
+    struct appended appended;
+    if (append_commit(log->appender, commit, &plan, durable, &appended) < 0)
+        return -EIO;
+    flusher_note_commit(log->flusher, appended.sequence, durable, commit_is_empty(commit),
+                        appended.bytes);
+    log->backlog.changes += commit->count;
+    log->backlog.journal_bytes += appended.journal_bytes;
+    log->backlog.bytes += appended.bytes;
+
+    const struct map_update update = {
+        .sequence = appended.sequence,
+        .changes = commit->changes,
+        .count = commit->count,
+        .filled = appended.filled,
+        .filled_count = appended.filled_count,
+        .lost_segment = commit->lost_segment,
     };
-    if (!record.metadata) {
-        record.sequential = key_follows(*last_data_key, change->record.key);
-        *last_data_key = change->record.key;
-    }
-    if (change->old_address > ADDRESS_LOST) {
-        const struct segment *segment = segment_of(&kv->log.segments, change->old_address);
-        record.previous_head = segment->head;
-        record.previous_age = kv->log.clock - segment->written_at;
-    }
-    return record;
+    /* The commit is on its way to the device, so an index that cannot follow must not go on. */
+    const int result = map_apply(log->map, &update, &request->cost);
+    return result < 0 ? io_fail(log->io, "update the index", result) : 0;
 }
 
-size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count)
+/* A key that is in the index and has just one match there needs no read. */
+static int find_some_old_addresses(struct log *log, struct change *changes, size_t count)
 {
-    size_t kept = 0;
+    struct map_probe probes[PROBES_AT_ONCE];
+    struct change *replacing[PROBES_AT_ONCE];
+    size_t found = 0;
     for (size_t n = 0; n < count; n++) {
-        if (n + PREFETCH_AHEAD < count)
-            index_prefetch(kv->index, changes[n + PREFETCH_AHEAD].digest);
-        if (index_holds(kv->index, changes[n].digest, changes[n].old_address))
-            changes[kept++] = changes[n];
+        if (changes[n].old_address != ADDRESS_NONE) {
+            probes[found].digest = changes[n].digest;
+            replacing[found++] = &changes[n];
+        }
     }
-    return kept;
-}
+    map_probe(log->map, probes, found, NULL);
 
-struct segment_use log_open_segment(struct kv *kv, enum segment_state state, uint8_t head)
-{
-    struct log *log = &kv->log;
-    const struct segment_use use = {segments_pop_free(&log->segments), log->next_generation++};
-    pthread_mutex_lock(&kv->state_lock);
-    segments_begin_use(&log->segments, use.segment, state, head, use.generation);
-    pthread_mutex_unlock(&kv->state_lock);
-    return use;
-}
-
-void log_reclaim(struct kv *kv)
-{
-    struct log *log = &kv->log;
-    if (log->segments.draining_count == 0)
-        return;
-    const uint32_t set_aside = log->segments.set_aside_count;
-    pthread_mutex_lock(&kv->state_lock);
-    segments_reclaim(&log->segments, log->durable, log->confirmed);
-    pthread_mutex_unlock(&kv->state_lock);
-    if (log->segments.set_aside_count != set_aside)
-        store_update_capacity(kv);
-}
-
-int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_address,
-                       uint64_t new_address)
-{
-    if (*old_address != ADDRESS_NONE) {
-        const int result = new_address == ADDRESS_NONE
-                               ? index_remove(index, digest, *old_address)
-                               : index_replace(index, digest, *old_address, new_address);
-        if (result != -ENOENT)
-            return result;
-        *old_address = ADDRESS_NONE;
+    int result = 0;
+    for (size_t n = 0; n < found && result == 0; n++) {
+        struct change *change = replacing[n];
+        change->old_address = probes[n].address;
+        if (probes[n].matches != 1)
+            result = reader_find_address(log->reader, change->record.key, change->digest,
+                                         &change->old_address);
     }
-    return new_address == ADDRESS_NONE ? 0 : index_insert(index, digest, new_address);
-}
-
-int log_lose_segment(struct kv *kv, uint32_t segment)
-{
-    struct segments *segments = &kv->log.segments;
-    pthread_mutex_lock(&kv->state_lock);
-    const int result =
-        index_replace_range(kv->index, address_floor(segment_start(segments, segment)),
-                            address_floor(segment_start(segments, segment + 1)), ADDRESS_LOST);
-    pthread_mutex_unlock(&kv->state_lock);
-    kv->used -= segments->table[segment].live;
-    segments_lose_records(segments, segment, kv->log.position.sequence);
     return result;
 }
 
-/* In a plain circular log, even an empty segment waits for its turn, if it has one. */
-static void drain_if_empty(struct kv *kv, uint32_t segment)
+static int find_old_addresses(struct log *log, struct commit *commit)
 {
-    if (kv->options.gc != GC_FIFO || kv->log.segments.table[segment].is_set_aside)
-        segments_drain_if_empty(&kv->log.segments, segment);
-}
-
-static int apply_slice(struct kv *kv, struct change *changes, size_t count, int64_t *cost)
-{
-    int result = 0;
-    pthread_mutex_lock(&kv->state_lock);
-    for (size_t n = 0; n < count && result == 0; n++)
-        result = log_apply_to_index(kv->index, changes[n].digest, &changes[n].old_address,
-                                    changes[n].new_address);
-    pthread_mutex_unlock(&kv->state_lock);
-    if (result < 0)
-        return result;
-
-    for (size_t n = 0; n < count; n++) {
-        *cost += place_cost(changes[n].new_address) - place_cost(changes[n].old_address);
-        segments_drop_record(&kv->log.segments, changes[n].old_address, kv->log.position.sequence);
-        drain_if_empty(kv, segment_number(&kv->log.segments, changes[n].old_address));
-    }
-    return 0;
-}
-
-static int apply(struct kv *kv, struct commit *commit)
-{
-    uint64_t since = clock_now_ns();
-    for (size_t done = 0; done < commit->count; done += APPLY_SLICE) {
-        /* While many parts of the index split, a slice is slow. A mutex is not fair, so step aside
-         * for the readers now and then. */
-        if (done > 0 && clock_now_ns() - since > APPLY_PAUSE_AFTER_US * NS_PER_US) {
-            clock_sleep_ns(1);
-            since = clock_now_ns();
-        }
-        /* A slice ahead, so that the lock is not held while they come from memory. */
-        for (size_t n = done + APPLY_SLICE;
-             n < min_u64(done + 2 * (size_t)APPLY_SLICE, commit->count); n++)
-            index_prefetch(kv->index, commit->changes[n].digest);
-        const int result = apply_slice(kv, commit->changes + done,
-                                       min_size(APPLY_SLICE, commit->count - done), &commit->cost);
+    for (size_t done = 0; done < commit->count; done += PROBES_AT_ONCE) {
+        const int result = find_some_old_addresses(log, commit->changes + done,
+                                                   min_size(PROBES_AT_ONCE, commit->count - done));
         if (result < 0)
             return result;
     }
-    return commit->lost_segment == NO_SEGMENT ? 0 : log_lose_segment(kv, commit->lost_segment);
-}
-
-int log_commit(struct kv *kv, struct commit *commit)
-{
-    struct log *log = &kv->log;
-    if (kv->io.failed)
-        return -EIO;
-
-    const struct append_plan plan = append_plan(kv, commit);
-    commit->free_wanted = plan.segments;
-    if (commit->margin != LOG_IGNORE_RESERVE)
-        commit->free_wanted += checkpoint_reserve(kv, plan.inserts) + (uint32_t)commit->margin;
-    log_reclaim(kv);
-    if (log->segments.free_count < commit->free_wanted)
-        return -ENOSPC;
-
-    uint32_t heads_before[GC_MAX_HEADS];
-    memcpy(heads_before, log->heads, sizeof heads_before);
-    if (append_commit(kv, commit, &plan) < 0)
-        return -EIO;
-    /* The commit is on its way to the device, so an index that cannot follow must not go on. */
-    const int result = apply(kv, commit);
-    if (result < 0)
-        return io_fail(&kv->io, "update the index", result);
-    for (unsigned head = 0; head < GC_MAX_HEADS; head++)
-        drain_if_empty(kv, heads_before[head]);
-    kv->checkpoints.changes_since += commit->count;
+    size_t kept = 0;
+    for (size_t n = 0; n < commit->count; n++)
+        if (commit->changes[n].old_address != ADDRESS_NONE ||
+            change_has_record(&commit->changes[n]))
+            commit->changes[kept++] = commit->changes[n];
+    commit->count = kept;
     return 0;
 }
 
-int log_flush_device(struct kv *kv)
+int log_commit_writes(struct log *log, struct commit_request *request)
 {
-    struct log *log = &kv->log;
-    const uint64_t vouching = log->written_flushed;
-    const uint64_t written = log->written;
-    log->unflushed_bytes = 0;
-    if (io_flush(&kv->io) < 0)
-        return -EIO;
-    log->durable = written;
-    log->confirmed = max_u64(log->confirmed, vouching);
-    return 0;
-}
-
-int log_flush(struct kv *kv)
-{
-    struct log *log = &kv->log;
-    const uint64_t target = log->written;
-    if (log->durable < target) {
-        pthread_mutex_lock(&log->flush_lock);
-        if (log->durable < target)
-            log_flush_device(kv);
-        pthread_mutex_unlock(&log->flush_lock);
-    }
-    return kv->io.failed ? -EIO : 0;
-}
-
-int log_seal(struct kv *kv, uint64_t least_bytes)
-{
-    struct log *log = &kv->log;
-    struct commit seal = {0};
-    int result = 0;
-    if (atomic_exchange(&log->unsealed_bytes, 0) < least_bytes)
-        return 0;
+    struct commit *commit = &request->commit;
     pthread_mutex_lock(&log->lock);
-    if (kv->in_session && log->written_flushed < min_u64(log->durable, log->last_change))
-        result = log_commit(kv, &seal);
-    pthread_mutex_unlock(&log->lock);
+    int result = find_old_addresses(log, commit);
+    if (result == 0 && !request->has_heads) {
+        placement_place_writes(log->placement, commit->changes, commit->count,
+                               appender_get_tail(log->appender).clock);
+        request->has_heads = true;
+    }
+    if (result == 0 && !commit_is_empty(commit))
+        result = write_and_apply(log, request);
+    publish_and_unlock(log);
     return result;
 }
 
-void log_discard(struct kv *kv)
+int log_commit_moves(struct log *log, struct commit_request *request)
 {
-    struct segments *segments = &kv->log.segments;
-    uint32_t number;
+    struct commit *commit = &request->commit;
+    pthread_mutex_lock(&log->lock);
+    commit->count = map_keep_live(log->map, commit->changes, commit->count);
+    const int result = commit_is_empty(commit) ? 0 : write_and_apply(log, request);
+    publish_and_unlock(log);
+    return result;
+}
+
+int log_confirm(struct log *log, uint64_t least_bytes)
+{
+    if (flusher_take_recent_bytes(log->flusher) < least_bytes)
+        return 0;
+    int result = 0;
+    pthread_mutex_lock(&log->lock);
+    const struct commit_marks marks = flusher_get_marks(log->flusher);
+    if (log->is_open && marks.confirming < min_u64(marks.durable, marks.last_change))
+        result = write_and_apply(log, &(struct commit_request){0});
+    publish_and_unlock(log);
+    return result;
+}
+
+void log_discard(struct log *log)
+{
+    uint32_t segment;
     do {
-        pthread_mutex_lock(&kv->log.lock);
-        log_reclaim(kv);
-        number = kv->in_session ? segments_next_to_discard(segments) : NO_SEGMENT;
+        pthread_mutex_lock(&log->lock);
+        log_reclaim(log);
+        segment = log->is_open ? map_next_to_discard(log->map) : NO_SEGMENT;
         /* Only advice to the device: a failure loses nothing. */
-        if (number != NO_SEGMENT)
-            io_discard(&kv->io, segment_start(segments, number), kv->geometry.segment_size);
-        pthread_mutex_unlock(&kv->log.lock);
-    } while (number != NO_SEGMENT);
+        if (segment != NO_SEGMENT)
+            io_discard(log->io, (uint64_t)segment * log->segment_size, log->segment_size);
+        pthread_mutex_unlock(&log->lock);
+    } while (segment != NO_SEGMENT);
+}
+
+void log_set_open(struct log *log, bool is_open)
+{
+    pthread_mutex_lock(&log->lock);
+    log->is_open = is_open;
+    pthread_mutex_unlock(&log->lock);
+}
+
+bool log_is_open(const struct log *log)
+{
+    return log->is_open;
+}
+
+void log_pause(struct log *log)
+{
+    pthread_mutex_lock(&log->lock);
+}
+
+void log_resume(struct log *log, uint32_t epoch)
+{
+    if (epoch != 0)
+        appender_begin_epoch(log->appender, epoch);
+    publish_and_unlock(log);
+}
+
+struct log_tail log_get_tail(struct log *log)
+{
+    return get_status(log).tail;
+}
+
+struct backlog log_get_backlog(struct log *log)
+{
+    return get_status(log).backlog;
+}
+
+uint64_t log_room_in_heads(struct log *log)
+{
+    return get_status(log).room_in_heads;
+}
+
+void log_get_counters(struct log *log, struct kv_counters *counters)
+{
+    pthread_mutex_lock(&log->lock);
+    io_get_counters(log->io, counters);
+    pthread_mutex_unlock(&log->lock);
+}
+
+int log_begin_checkpoint(struct log *log, struct map_snapshot *snapshot, struct log_tail *tail)
+{
+    pthread_mutex_lock(&log->lock);
+    log_reclaim(log);
+    *tail = appender_get_tail(log->appender);
+    const int result = io_has_failed(log->io)
+                           ? -EIO
+                           : map_snapshot_take(log->map, tail->next_generation, snapshot);
+    if (result == 0) {
+        appender_skip_generations(log->appender, snapshot->segment_count + 1);
+        log->backlog = (struct backlog){0};
+    }
+    publish_and_unlock(log);
+    return result;
 }

@@ -1,69 +1,92 @@
-/* Commits, and making them durable. */
+/* The log: puts commits in order, writes each, and then applies it to the map. Nothing else changes
+ * which record a key has, or takes free segments. Thread-safe. */
 #ifndef KV_LOG_LOG_H
 #define KV_LOG_LOG_H
 
-#include "kv/store.h"
+#include "kv/log/append.h"
+#include "kv/log/flusher.h"
+#include "kv/log/placement.h"
+#include "kv/map/snapshot.h"
+#include "kv/read/reader.h"
 
 enum {
-    /* The most that recovery may have to verify, record by record. */
-    LOG_MAX_UNFLUSHED = 256 * 1024 * 1024,
-    LOG_IGNORE_RESERVE = -1,
+    LOG_IGNORE_RESERVE = -1
 };
 
-/* The unit of atomicity on the device. */
-struct commit {
-    struct change *changes; /* at most limits.batch_ops; their heads and old addresses are set */
-    size_t count;
-    uint32_t lost_segment; /* whose remaining keys are damaged, or NO_SEGMENT */
-    bool by_cleaner;
+struct log;
+
+struct log_parts {
+    struct appender_parts appender;
+    struct flusher *flusher;
+    struct placement *placement;
+    struct log_reader *reader;
+};
+
+/* What has been logged since the last checkpoint, and so what a recovery would replay. */
+struct backlog {
+    uint64_t changes;
+    uint64_t journal_bytes;
+    uint64_t bytes;
+};
+
+/* Where a log goes on from. */
+struct log_start {
+    struct log_tail tail;
+    struct slice last_list; /* of the last commit */
+    struct backlog backlog;
+};
+
+/* Returns 0 or -ENOMEM. */
+int log_create(const struct log_parts *parts, const struct log_start *start, struct log **out);
+void log_destroy(struct log *log);
+
+struct commit_request {
+    struct commit commit; /* the log leaves out the changes that have come to nothing */
     /* Free segments to leave on top of the next checkpoint's, or LOG_IGNORE_RESERVE. */
     int margin;
+    bool has_heads;
 
     uint32_t free_wanted; /* out: the free segments that it needs in all */
     int64_t cost;         /* out: how much its changes changed the used space */
 };
 
-int log_init(struct kv *kv);
-void log_destroy(struct log *log);
+/* These two return 0, -EIO, -ENOMEM, or -ENOSPC having written nothing; the request can then be
+ * made again. In users' writes, any old address but ADDRESS_NONE just says that there is one, since
+ * the cleaner may move it until the last moment. */
+int log_commit_writes(struct log *log, struct commit_request *request);
+/* A copy is committed only if the index still points at the original. So it can never replace a
+ * newer put or undo a delete (invariant 7). */
+int log_commit_moves(struct log *log, struct commit_request *request);
 
-/* The functions down to log_flush() need log.lock. */
-
-/* Writes @commit and then applies it to the index. Returns 0, -EIO, or -ENOSPC having done
- * nothing. */
-int log_commit(struct kv *kv, struct commit *commit);
-
-/* What the policy wants to know of @change. @last_data_key carries from one change of a list to
- * the next, and starts empty. */
-struct gc_record log_describe(const struct kv *kv, const struct change *change,
-                              struct slice *last_data_key);
-
-/* Moves the changes whose old addresses the index still holds to the front, and counts them. */
-size_t log_keep_live(const struct kv *kv, struct change *changes, size_t count);
-
-/* Takes a free segment, of which there must be one. */
-struct segment_use log_open_segment(struct kv *kv, enum segment_state state, uint8_t head);
+/* Once the last changes are durable, follows them with an empty commit. That confirms them, and
+ * mirrors their list. Does nothing if fewer than @least_bytes were written since the last call.
+ * Returns 0, -EIO or -ENOSPC. */
+int log_confirm(struct log *log, uint64_t least_bytes);
 
 /* Frees what draining segments it can, without I/O. */
-void log_reclaim(struct kv *kv);
-
-/* Makes every commit so far durable. */
-int log_flush(struct kv *kv);
-/* The same, and also any other write. Needs log.flush_lock. */
-int log_flush_device(struct kv *kv);
-
-/* Once the last changes are durable, follows them with an empty commit. That gives their list its
- * mirror, and lets recovery tell later damage to them from a torn tail. Does nothing if fewer than
- * @least_bytes wait for it. Returns 0, -EIO or -ENOSPC. */
-int log_seal(struct kv *kv, uint64_t least_bytes);
-
+void log_reclaim(struct log *log);
 /* Gives free segments back to the device. */
-void log_discard(struct kv *kv);
+void log_discard(struct log *log);
 
-/* Changes one entry of the index, the same way when committing and when replaying. If no entry is
- * at *@old_address, it becomes ADDRESS_NONE: two keys can both lay claim to one damaged record. */
-int log_apply_to_index(struct index *index, uint64_t digest, uint64_t *old_address,
-                       uint64_t new_address);
-/* Moves every key left in @segment to ADDRESS_LOST, in the index and in the accounts. */
-int log_lose_segment(struct kv *kv, uint32_t segment);
+/* Only an open log writes anything of its own accord. See epoch.h. */
+void log_set_open(struct log *log, bool is_open);
+bool log_is_open(const struct log *log);
+
+/* Between these two nothing is committed and no segment is taken. The second call can make @epoch,
+ * unless that is 0, the epoch of the commits that follow. */
+void log_pause(struct log *log);
+void log_resume(struct log *log, uint32_t epoch);
+
+/* These do not wait for a commit. */
+struct log_tail log_get_tail(struct log *log);
+struct backlog log_get_backlog(struct log *log);
+uint64_t log_room_in_heads(struct log *log);
+
+/* The counters between two commits, when they agree with what the device was given. */
+void log_get_counters(struct log *log, struct kv_counters *counters);
+
+/* Takes a snapshot of the map as of @tail, and starts the backlog anew. The checkpoint's own
+ * generation is the one after those of its segments. Fails like map_snapshot_take(). */
+int log_begin_checkpoint(struct log *log, struct map_snapshot *snapshot, struct log_tail *tail);
 
 #endif

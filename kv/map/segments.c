@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "kv/ondisk/geometry.h"
+
 static uint32_t *allocate_groups(uint32_t segment_count)
 {
     return calloc((size_t)divide_up(segment_count, SEGMENT_GROUP_SIZE), sizeof(uint32_t));
@@ -79,6 +81,14 @@ int segments_grow(struct segments *segments, uint32_t count)
     segments->free_count += count - segments->count;
     segments->count = count;
     return 0;
+}
+
+uint64_t segments_capacity(const struct segments *segments, uint32_t spare_percent,
+                           uint32_t more_unusable)
+{
+    return geometry_capacity(segments_size(segments), segments->count, spare_percent,
+                             (segments->backup != NO_SEGMENT) + segments->set_aside_count +
+                                 more_unusable);
 }
 
 static void note_live(struct segments *segments, const struct segment *entry)

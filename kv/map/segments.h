@@ -4,11 +4,11 @@
  *     FREE -> JOURNAL -> FULL                (at the next checkpoint)
  *     FREE -> CHECKPOINT ------------------> FREE
  *
- * It does no I/O and no locking; store.h says which lock guards what. */
+ * It does no I/O and no locking. */
 #ifndef KV_MAP_SEGMENTS_H
 #define KV_MAP_SEGMENTS_H
 
-#include "kv/ondisk/record.h"
+#include "kv/ondisk/address.h"
 
 /* Segment 0 holds a superblock, so it is never anything else. */
 enum {
@@ -80,6 +80,15 @@ void segments_destroy(struct segments *segments);
 void segments_list_free(struct segments *segments);
 /* Adds free segments; moves the table. Returns 0 or -ENOMEM. */
 int segments_grow(struct segments *segments, uint32_t count);
+
+static inline uint32_t segments_size(const struct segments *segments)
+{
+    return (uint32_t)1 << segments->size_bits;
+}
+
+/* As geometry_capacity(), with @more_unusable segments out of the cleaner's reach than are now. */
+uint64_t segments_capacity(const struct segments *segments, uint32_t spare_percent,
+                           uint32_t more_unusable);
 
 static inline uint64_t segment_start(const struct segments *segments, uint32_t segment)
 {

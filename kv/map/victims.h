@@ -10,7 +10,8 @@
 #include "kv/map/segments.h"
 
 enum {
-    VICTIMS_GROUPS_IN_TURN = 4
+    VICTIMS_GROUPS_IN_TURN = 4,
+    VICTIMS_MAX = 8,
 };
 
 /* Embed it to give @score more state. */

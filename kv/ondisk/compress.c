@@ -6,6 +6,8 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
+#include "kv/kv.h"
+
 enum {
     MIN_SIZE = 128,
     SAMPLE_RUNS = 16,

@@ -1,9 +1,7 @@
 #include "kv/ondisk/geometry.h"
 
+#include "kv/ondisk/address.h"
 #include "kv/ondisk/journal.h"
-#include "kv/ondisk/record.h"
-#include "kv/ondisk/superblock.h"
-#include "kv/write/write_buffer.h"
 
 enum {
     SEGMENT_COUNT_AIM = 2000,

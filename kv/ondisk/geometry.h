@@ -5,6 +5,8 @@
 #include "kv/kv.h"
 
 enum {
+    SUPERBLOCK_MIRROR_OFFSET = 64 * 1024,
+    SUPERBLOCK_AREA_SIZE = SUPERBLOCK_MIRROR_OFFSET + DEVICE_MAX_SECTOR,
     MIN_SEGMENT_SIZE = 16 * 1024,
     MIN_DEFAULT_SEGMENT_SIZE = 128 * 1024,
     MAX_SEGMENT_SIZE = 8 * 1024 * 1024,
@@ -18,6 +20,7 @@ enum {
     /* What a key costs besides its record: mirror copies of the old and the new checkpoint, and
      * room in the journal for moving it. */
     KEY_OVERHEAD = 64,
+    WRITE_BUFFER_ENTRY_OVERHEAD = 32, /* its header and alignment, at most */
 };
 
 struct geometry {

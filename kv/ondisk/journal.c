@@ -1,6 +1,6 @@
 #include "kv/ondisk/journal.h"
 
-#include "kv/ondisk/record.h"
+#include "kv/ondisk/address.h"
 
 /* An entry starts with a varint: its kind in the low bits, and above them a record's size (a
  * multiple of 8, so the two simply add) or a segment's number. */

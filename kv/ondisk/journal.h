@@ -6,7 +6,9 @@
 #ifndef KV_ONDISK_JOURNAL_H
 #define KV_ONDISK_JOURNAL_H
 
-#include "kv/stats.h"
+#include "base/bytes.h"
+#include "gc/policy.h"
+#include "kv/counters.h"
 
 enum {
     JOURNAL_HEAD = GC_HEAD_UNSORTED,

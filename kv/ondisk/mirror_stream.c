@@ -26,7 +26,7 @@ static uint64_t chunk_pages(const struct mirror_stream *stream)
     return min_u64(segment_size_of(stream), MAX_CHUNK_SIZE) / MIRROR_PAGE_SIZE;
 }
 
-static uint32_t *pair_of(const struct mirror_stream *stream, uint64_t page)
+static const uint32_t *pair_of(const struct mirror_stream *stream, uint64_t page)
 {
     return &stream->segments[2 * (page / segment_pages(stream))];
 }
@@ -75,21 +75,21 @@ static void start(struct mirror_stream *stream, unsigned chunk_count)
 
 void mirror_stream_close(struct mirror_stream *stream)
 {
-    free(stream->segments);
+    free(stream->segments_read);
     free(stream->chunks[0]);
     free(stream->chunks[1]);
 }
 
 void mirror_stream_create(struct mirror_stream *stream, struct io *io,
                           const struct superblock *superblock, uint64_t generation,
-                          uint32_t *segments)
+                          const uint32_t *segments)
 {
     *stream = (struct mirror_stream){
         .io = io,
         .superblock = superblock,
         .root = {.generation = generation, .first_segment = {segments[0], segments[1]}},
+        .segments = segments,
     };
-    stream->segments = segments;
     start(stream, 1);
 }
 
@@ -154,7 +154,7 @@ void mirror_stream_open(struct mirror_stream *stream, struct io *io,
         stream->error = -EBADMSG;
         return;
     }
-    stream->segments =
+    stream->segments = stream->segments_read =
         calloc((size_t)(stream->root.pages / segment_pages(stream) + 1), 2 * sizeof(uint32_t));
     start(stream, 2);
 }
@@ -162,7 +162,7 @@ void mirror_stream_open(struct mirror_stream *stream, struct io *io,
 /* Finds the pair of segments that starts with page @page, while the page before is at hand. */
 static int enter_pair(struct mirror_stream *stream, uint64_t page)
 {
-    uint32_t *pair = pair_of(stream, page);
+    uint32_t *pair = &stream->segments_read[2 * (page / segment_pages(stream))];
     for (size_t copy = 0; copy < 2; copy++) {
         pair[copy] = page == 0 ? stream->root.first_segment[copy]
                                : load_u32(bytes_of(stream, 0, page - 1) + NEXT_OFFSET + 4 * copy);

@@ -16,7 +16,8 @@ struct mirror_stream {
     const struct superblock *superblock;
     struct checkpoint_root root;
     /* Segments in pairs, one for each copy: all that may be written, or those read so far. */
-    uint32_t *segments;
+    const uint32_t *segments;
+    uint32_t *segments_read;
     uint64_t bad_pages; /* read, with a good mirror */
     int error;          /* the first; after it, nothing more is done */
 
@@ -29,10 +30,10 @@ struct mirror_stream {
 /* The segments that both copies of a stream of @bytes take. */
 uint32_t mirror_stream_segments(uint64_t bytes, uint32_t segment_size);
 
-/* Starts writing to @segments, which the stream takes over and which must be enough. */
+/* Starts writing to @segments, which must be enough and outlive the stream. */
 void mirror_stream_create(struct mirror_stream *stream, struct io *io,
                           const struct superblock *superblock, uint64_t generation,
-                          uint32_t *segments);
+                          const uint32_t *segments);
 void mirror_stream_write(struct mirror_stream *stream, struct slice bytes);
 /* Writes what is left, without a flush, and completes @root. Returns the stream's error. */
 int mirror_stream_finish(struct mirror_stream *stream);

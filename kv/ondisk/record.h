@@ -1,4 +1,4 @@
-/* Records, the unit of the log, and addresses, which are what the index holds for them. */
+/* Records, the unit of the log. */
 #ifndef KV_ONDISK_RECORD_H
 #define KV_ONDISK_RECORD_H
 
@@ -46,7 +46,13 @@ static inline bool record_is_pair(const struct record *record)
     return record->type == RECORD_DATA || record->type == RECORD_METADATA;
 }
 
-/* Ties a checksum to one store, one use of one segment and one device_offset, so that no leftover
+/* A store's own random numbers. */
+struct seeds {
+    uint64_t salt; /* of checksums */
+    uint64_t key;  /* of digests */
+};
+
+/* Ties a checksum to one store, one use of one segment and one offset, so that no leftover
  * and no copy of a record passes for one (invariant 6). */
 uint64_t record_salt(uint64_t store_salt, uint64_t generation, uint64_t device_offset);
 
@@ -59,28 +65,10 @@ bool record_parse(struct slice bytes, struct record *record);
 /* Verifies what record_parse() found at @start. */
 bool record_is_intact(const uint8_t *start, const struct record *record, uint64_t salt);
 
-/* An address is a record's device_offset and a size class in one number. The class rounds the size
- * up by at most 1/16, and by at most 16 bytes for a block with a short key. Space is accounted in
- * rounded sizes, so a record can be dropped without being read. */
-enum {
-    ADDRESS_NONE = 0,
-    ADDRESS_LOST = 1, /* of a key whose record the cleaner found damaged */
-    ADDRESS_CLASS_BITS = 8,
-};
-
-uint64_t address_of(uint64_t device_offset, uint32_t size);
-/* 0 for ADDRESS_NONE and ADDRESS_LOST. */
-uint32_t address_size(uint64_t address);
-
-static inline uint64_t address_offset(uint64_t address)
+/* Both in one. */
+static inline bool record_verify(struct slice bytes, uint64_t salt, struct record *record)
 {
-    return (address >> ADDRESS_CLASS_BITS) * RECORD_ALIGNMENT;
-}
-
-/* Places sort by device_offset; this is the lowest at @device_offset. */
-static inline uint64_t address_floor(uint64_t device_offset)
-{
-    return device_offset / RECORD_ALIGNMENT << ADDRESS_CLASS_BITS;
+    return record_parse(bytes, record) && record_is_intact(bytes.bytes, record, salt);
 }
 
 #endif

@@ -6,7 +6,6 @@
 #include <stdalign.h>
 
 #include "base/hash.h"
-#include "kv/ondisk/geometry.h"
 
 static const uint8_t MAGIC[8] = {'e', 'm', 'b', 'e', 'r', 'f', 's', 0x1a};
 /* Ends a partition table, which fdisk writes without touching the magic. */

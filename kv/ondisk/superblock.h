@@ -4,11 +4,11 @@
 #define KV_ONDISK_SUPERBLOCK_H
 
 #include "kv/device/io.h"
+#include "kv/ondisk/geometry.h"
+#include "kv/ondisk/record.h"
 
 enum {
     SUPERBLOCK_SIZE = 512,
-    SUPERBLOCK_MIRROR_OFFSET = 64 * 1024,
-    SUPERBLOCK_AREA_SIZE = SUPERBLOCK_MIRROR_OFFSET + DEVICE_MAX_SECTOR,
 };
 
 struct checkpoint_root {
@@ -41,6 +41,23 @@ static inline uint32_t superblock_segment_count(const struct superblock *superbl
     return (uint32_t)(superblock->identity.size / superblock->identity.segment_size);
 }
 
+static inline struct seeds superblock_seeds(const struct superblock *superblock)
+{
+    return (struct seeds){superblock->salt, superblock->key_seed};
+}
+
+/* Each use of a segment has a generation, which counts on from this within an epoch. */
+static inline uint64_t first_generation_of(uint32_t epoch)
+{
+    return (uint64_t)epoch << 32;
+}
+
+/* Whether an epoch so far can have issued @generation. */
+static inline bool superblock_has_issued(const struct superblock *superblock, uint64_t generation)
+{
+    return generation >= first_generation_of(1) && generation >> 32 <= superblock->epoch;
+}
+
 /* Reads the newer good copy and checks that its geometry is sound. Fails like kv_identify(). */
 int superblock_read(struct io *io, struct superblock *superblock, struct error *error);
 
@@ -58,7 +75,7 @@ bool superblock_backup_is_intact(struct io *io, const struct superblock *superbl
 int superblock_erase_backup(struct io *io);
 
 /* Writes and flushes one copy and then the other, with the backup, so that a good one exists at
- * every moment. Sets the serial and the counters. The caller keeps other flushes out meanwhile. */
+ * every moment. Sets the serial and the counters. */
 int superblock_write(struct io *io, struct superblock *superblock);
 
 #endif

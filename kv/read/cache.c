@@ -30,7 +30,7 @@ struct set {
 };
 
 struct stream {
-    uint64_t address;
+    uint64_t device_offset;
     uint32_t window;
 };
 
@@ -179,38 +179,39 @@ void cache_store(struct cache *cache, uint64_t generation, uint32_t offset, stru
     }
 }
 
-bool cache_missed_lately(struct cache *cache, uint64_t address)
+bool cache_missed_lately(struct cache *cache, uint64_t device_offset)
 {
-    const uint32_t page = (uint32_t)(address / CACHE_PAGE_SIZE) + 1;
+    const uint32_t page = (uint32_t)(device_offset / CACHE_PAGE_SIZE) + 1;
     _Atomic uint32_t *slot = &cache->missed[(hash_mix(page) >> 32) * cache->set_count >> 32];
     const bool missed = atomic_load_explicit(slot, memory_order_relaxed) == page;
     atomic_store_explicit(slot, page, memory_order_relaxed);
     return missed;
 }
 
-static bool continues(const struct stream *stream, uint64_t address)
+static bool continues(const struct stream *stream, uint64_t device_offset)
 {
-    const uint64_t distance = max_u64(address, stream->address) - min_u64(address, stream->address);
+    const uint64_t distance = max_u64(device_offset, stream->device_offset) -
+                              min_u64(device_offset, stream->device_offset);
     return distance <= (uint64_t)stream->window + NEAR;
 }
 
-struct readahead cache_readahead(struct cache *cache, uint64_t address)
+struct readahead cache_readahead(struct cache *cache, uint64_t device_offset)
 {
     struct stream *streams = cache->streams;
     pthread_mutex_lock(&cache->stream_lock);
     unsigned n = 0;
-    while (n < STREAMS - 1 && !continues(&streams[n], address))
+    while (n < STREAMS - 1 && !continues(&streams[n], device_offset))
         n++;
 
     uint32_t window = 0;
-    if (continues(&streams[n], address)) {
+    if (continues(&streams[n], device_offset)) {
         window = (uint32_t)max_u64(2 * (uint64_t)streams[n].window, FIRST_WINDOW);
         if (window > cache->max_window)
             window = streams[n].window;
     }
-    const bool backward = address < streams[n].address;
+    const bool backward = device_offset < streams[n].device_offset;
     memmove(&streams[1], &streams[0], n * sizeof *streams);
-    streams[0] = (struct stream){address, window};
+    streams[0] = (struct stream){device_offset, window};
     pthread_mutex_unlock(&cache->stream_lock);
     return (struct readahead){window, backward};
 }

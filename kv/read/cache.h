@@ -23,15 +23,15 @@ bool cache_read(struct cache *cache, uint64_t generation, uint32_t offset, uint8
                 size_t size);
 void cache_store(struct cache *cache, uint64_t generation, uint32_t offset, struct slice bytes);
 
-/* Notes a miss in the page at device address @address. True if it had one a short while ago too. */
-bool cache_missed_lately(struct cache *cache, uint64_t address);
+/* Notes a miss in the page at @device_offset. True if it had one a short while ago too. */
+bool cache_missed_lately(struct cache *cache, uint64_t device_offset);
 
 struct readahead {
     uint32_t size; /* 0 for a lone miss, and more as misses keep falling close together */
     bool backward;
 };
 
-/* Notes a miss at device address @address, and returns what else is worth reading with it. */
-struct readahead cache_readahead(struct cache *cache, uint64_t address);
+/* Notes a miss at @device_offset, and returns what else is worth reading with it. */
+struct readahead cache_readahead(struct cache *cache, uint64_t device_offset);
 
 #endif

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/lock.h"
 #include "base/memory.h"
 
 enum {
@@ -17,64 +18,72 @@ struct scratch {
     uint8_t *bytes;
 };
 
-struct pin pin_take(struct kv *kv, uint64_t address)
+struct fetcher {
+    struct io *io;
+    struct cache *cache;
+    uint32_t segment_size;
+
+    pthread_mutex_t lock;
+    struct scratch *free_scratch;
+    unsigned scratch_count;
+};
+
+int fetcher_create(struct io *io, struct cache *cache, uint32_t segment_size, struct fetcher **out)
 {
-    if (address <= ADDRESS_LOST)
-        return (struct pin){.address = address};
-    struct segment *segment = segment_of(&kv->log.segments, address);
-    segment->readers++;
-    return (struct pin){address, segment->generation, segment->fill};
+    struct fetcher *fetcher = malloc(sizeof *fetcher);
+    if (!fetcher)
+        return -ENOMEM;
+    *fetcher = (struct fetcher){.io = io, .cache = cache, .segment_size = segment_size};
+    lock_init_spinning(&fetcher->lock);
+    *out = fetcher;
+    return 0;
 }
 
-void pin_release(struct kv *kv, const struct pin *pin)
+void fetcher_destroy(struct fetcher *fetcher)
 {
-    if (pin->address > ADDRESS_LOST)
-        segment_of(&kv->log.segments, pin->address)->readers--;
+    while (fetcher && fetcher->free_scratch) {
+        struct scratch *scratch = fetcher->free_scratch;
+        fetcher->free_scratch = scratch->next;
+        free(scratch->bytes);
+        free(scratch);
+    }
+    free(fetcher);
 }
 
-static uint8_t *scratch_of(struct fetcher *fetcher)
+static uint8_t *scratch_of(struct fetcher *fetcher, struct fetch_buffer *buffer)
 {
-    struct kv *kv = fetcher->kv;
-    if (fetcher->scratch)
-        return fetcher->scratch->bytes;
+    if (buffer->scratch)
+        return buffer->scratch->bytes;
 
-    pthread_mutex_lock(&kv->state_lock);
-    struct scratch *scratch = kv->free_scratch;
+    pthread_mutex_lock(&fetcher->lock);
+    struct scratch *scratch = fetcher->free_scratch;
     if (scratch)
-        kv->free_scratch = scratch->next;
-    const unsigned number = scratch ? 0 : kv->scratch_count++;
-    pthread_mutex_unlock(&kv->state_lock);
+        fetcher->free_scratch = scratch->next;
+    const unsigned number = scratch ? 0 : fetcher->scratch_count++;
+    pthread_mutex_unlock(&fetcher->lock);
 
     if (!scratch && (scratch = malloc(sizeof *scratch))) {
         scratch->bytes = memory_allocate_pooled(
-            min_size(kv->geometry.segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
+            min_u64(fetcher->segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
             number);
         if (!scratch->bytes) {
             free(scratch);
             scratch = NULL;
         }
     }
-    fetcher->scratch = scratch;
+    buffer->scratch = scratch;
     return scratch ? scratch->bytes : NULL;
 }
 
-void fetcher_release(struct fetcher *fetcher)
+void fetch_release(struct fetcher *fetcher, struct fetch_buffer *buffer)
 {
-    if (!fetcher->scratch)
+    if (!buffer->scratch)
         return;
-    fetcher->scratch->next = fetcher->kv->free_scratch;
-    fetcher->kv->free_scratch = fetcher->scratch;
-    fetcher->scratch = NULL;
-}
-
-void fetch_free_scratch(struct kv *kv)
-{
-    while (kv->free_scratch) {
-        struct scratch *scratch = kv->free_scratch;
-        kv->free_scratch = scratch->next;
-        free(scratch->bytes);
-        free(scratch);
-    }
+    pthread_mutex_lock(&fetcher->lock);
+    buffer->scratch->next = fetcher->free_scratch;
+    fetcher->free_scratch = buffer->scratch;
+    pthread_mutex_unlock(&fetcher->lock);
+    buffer->scratch = NULL;
 }
 
 /* Offsets in a segment. */
@@ -85,18 +94,19 @@ struct range {
 
 /* A small record's page holds many more. From a device it comes at no extra cost. From an image in
  * the kernel's cache it doubles the cost, so there the page must be missed twice. */
-static bool is_worth_its_page(struct kv *kv, uint64_t device_offset, uint64_t size)
+static bool is_worth_its_page(struct fetcher *fetcher, uint64_t device_offset, uint64_t size)
 {
-    return size < SMALL_SIZE &&
-           (kv->io.device->read_unit > 1 || cache_missed_lately(kv->cache, device_offset));
+    return size < SMALL_SIZE && (fetcher->io->device->read_unit > 1 ||
+                                 cache_missed_lately(fetcher->cache, device_offset));
 }
 
 /* The pages to read and cache for the sake of @wanted; empty if it is not worth caching. */
-static struct range widen(struct kv *kv, uint64_t segment_start, struct range wanted, uint32_t fill)
+static struct range widen(struct fetcher *fetcher, uint64_t segment_start, struct range wanted,
+                          uint32_t fill)
 {
     const uint64_t device_offset = segment_start + wanted.begin;
-    const struct readahead ahead = cache_readahead(kv->cache, device_offset);
-    if (ahead.size == 0 && !is_worth_its_page(kv, device_offset, wanted.end - wanted.begin))
+    const struct readahead ahead = cache_readahead(fetcher->cache, device_offset);
+    if (ahead.size == 0 && !is_worth_its_page(fetcher, device_offset, wanted.end - wanted.begin))
         return (struct range){0};
     if (ahead.backward)
         wanted.begin -= min_u64(wanted.begin, ahead.size);
@@ -106,40 +116,40 @@ static struct range widen(struct kv *kv, uint64_t segment_start, struct range wa
                           min_u64(align_up(wanted.end, CACHE_PAGE_SIZE), fill)};
 }
 
-int fetch(struct fetcher *fetcher, const struct pin *first, const struct pin *last,
-          enum fetch_mode mode, struct slice *bytes)
+int fetch(struct fetcher *fetcher, struct fetch_buffer *buffer, const struct pin *first,
+          const struct pin *last, enum fetch_mode mode, struct slice *bytes)
 {
-    struct kv *kv = fetcher->kv;
-    const uint64_t start = align_down(address_offset(first->address), kv->geometry.segment_size);
+    const uint32_t read_unit = fetcher->io->device->read_unit;
+    const uint64_t start = align_down(address_offset(first->address), fetcher->segment_size);
     const struct range wanted = {
         address_offset(first->address) - start,
         min_u64(address_offset(last->address) - start + address_size(last->address), last->fill),
     };
-    const size_t size = (size_t)(wanted.end - wanted.begin);
+    const size_t size = wanted.end - wanted.begin;
     struct range cached = {0};
 
-    if (mode == FETCH_ANY_WAY && size < BULK_SIZE) {
-        uint8_t *to = size <= sizeof fetcher->local ? fetcher->local : scratch_of(fetcher);
-        if (to && cache_read(kv->cache, first->generation, (uint32_t)wanted.begin, to, size)) {
+    if (mode == FETCH_AFRESH) {
+        io_drop_cache(fetcher->io, start + wanted.begin, size);
+    } else if (size < BULK_SIZE) {
+        uint8_t *to = size <= sizeof buffer->local ? buffer->local : scratch_of(fetcher, buffer);
+        if (to && cache_read(fetcher->cache, first->generation, (uint32_t)wanted.begin, to, size)) {
             *bytes = (struct slice){to, size};
             return 0;
         }
-        cached = widen(kv, start, wanted, last->fill);
+        cached = widen(fetcher, start, wanted, last->fill);
     }
 
     const struct range read =
-        cached.end ? cached
-                   : (struct range){align_down(wanted.begin, kv->io.device->read_unit), wanted.end};
-    const bool fits =
-        kv->io.device->read_unit == 1 && read.end - read.begin <= sizeof fetcher->local;
-    uint8_t *to = fits ? fetcher->local : scratch_of(fetcher);
+        cached.end ? cached : (struct range){align_down(wanted.begin, read_unit), wanted.end};
+    const bool fits = read_unit == 1 && read.end - read.begin <= sizeof buffer->local;
+    uint8_t *to = fits ? buffer->local : scratch_of(fetcher, buffer);
     if (!to)
         return -ENOMEM;
-    if (io_read(&kv->io, start + read.begin, to, (size_t)(read.end - read.begin)) < 0)
+    if (io_read(fetcher->io, start + read.begin, to, read.end - read.begin) < 0)
         return -EIO;
     if (cached.end)
-        cache_store(kv->cache, first->generation, (uint32_t)read.begin,
-                    (struct slice){to, (size_t)(read.end - read.begin)});
+        cache_store(fetcher->cache, first->generation, (uint32_t)read.begin,
+                    (struct slice){to, read.end - read.begin});
     *bytes = (struct slice){to + (wanted.begin - read.begin), size};
     return 0;
 }

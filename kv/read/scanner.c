@@ -3,47 +3,33 @@
 #include <errno.h>
 #include <stdlib.h>
 
-int scanner_open(const struct kv *kv, struct scanner *scanner)
+int scanner_open(struct scanner *scanner, const struct scan_parts *parts)
 {
     *scanner = (struct scanner){
-        .survey.bytes = io_alloc(kv->geometry.segment_size),
-        .survey.skip_unreadable = true,
-        .survey.live = &scanner->live,
+        .parts = parts,
+        .scan.bytes = io_alloc(parts->geometry->segment_size),
+        .scan.skip_unreadable = true,
+        .scan.live = &scanner->live,
     };
-    return scanner->survey.bytes ? 0 : -ENOMEM;
+    return scanner->scan.bytes ? 0 : -ENOMEM;
 }
 
 void scanner_close(struct scanner *scanner)
 {
-    free(scanner->survey.bytes);
+    free(scanner->scan.bytes);
     free(scanner->live.items);
 }
 
-int scanner_read(struct kv *kv, struct scanner *scanner, uint32_t segment)
+int scanner_read(struct scanner *scanner, uint32_t segment)
 {
-    const struct segments *segments = &kv->log.segments;
+    struct map *map = scanner->parts->map;
     scanner->live.count = 0;
-    scanner->survey.damaged = 0;
-    scanner->survey.bad_accounts = false;
-
-    pthread_mutex_lock(&kv->log.lock);
-    const bool exists = segment < segments->count;
-    const bool has_records = exists && segments->table[segment].records > 0;
-    if (has_records)
-        survey_begin(kv, &scanner->survey, segment);
-    pthread_mutex_unlock(&kv->log.lock);
-    if (!has_records)
-        return exists ? 0 : -ERANGE;
-
-    const int result = survey_run(kv, &scanner->survey);
-    survey_end(kv, &scanner->survey);
+    scanner->scan.damaged = 0;
+    scanner->scan.bad_accounts = false;
+    int result = map_pin_segment(map, segment, &scanner->scan.segment);
+    if (result > 0) {
+        result = segment_scan_run(scanner->parts, &scanner->scan);
+        map_unpin_segment(map, &scanner->scan.segment);
+    }
     return result;
-}
-
-uint64_t scanner_lost_keys(struct kv *kv)
-{
-    pthread_mutex_lock(&kv->log.lock);
-    const uint64_t count = kv->log.segments.lost_keys;
-    pthread_mutex_unlock(&kv->log.lock);
-    return count;
 }

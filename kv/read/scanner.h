@@ -5,18 +5,16 @@
 #include "kv/read/segment_scan.h"
 
 struct scanner {
-    struct survey survey;
+    const struct scan_parts *parts;
+    struct segment_scan scan;
     change_list live;
 };
 
 /* Returns 0 or -ENOMEM. Close it either way. */
-int scanner_open(const struct kv *kv, struct scanner *scanner);
+int scanner_open(struct scanner *scanner, const struct scan_parts *parts);
 void scanner_close(struct scanner *scanner);
 
 /* Leaves @segment's live records in the scanner. Returns 0, -ENOMEM, or -ERANGE past the end. */
-int scanner_read(struct kv *kv, struct scanner *scanner, uint32_t segment);
-
-/* The damaged keys that are in no segment. */
-uint64_t scanner_lost_keys(struct kv *kv);
+int scanner_read(struct scanner *scanner, uint32_t segment);
 
 #endif

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
-#include "kv/log/log.h"
+#include "kv/map/map.h"
 
 enum {
     /* Sectors that are tried before a segment that fails as a whole is read sector by sector. A
@@ -12,37 +12,23 @@ enum {
     SAMPLES = 16,
 };
 
-void survey_begin(struct kv *kv, struct survey *survey, uint32_t segment)
-{
-    struct segment *entry = &kv->log.segments.table[segment];
-    survey->segment = segment;
-    survey->generation = entry->generation;
-    survey->fill = entry->fill;
-    survey->damaged = 0;
-    survey->bad_accounts = false;
-    pthread_mutex_lock(&kv->state_lock);
-    entry->readers++;
-    pthread_mutex_unlock(&kv->state_lock);
-}
+/* A scan while it runs. */
+struct pass {
+    struct address_visitor visitor;
+    const struct scan_parts *parts;
+    struct segment_scan *scan;
+    uint64_t start; /* of the segment, on the device */
+    uint32_t fill;
+    size_t first; /* of its records in the list */
+    LIST_OF(uint64_t) suspects;
+};
 
-void survey_end(struct kv *kv, struct survey *survey)
+static bool answers_somewhere(const struct pass *pass)
 {
-    pthread_mutex_lock(&kv->state_lock);
-    kv->log.segments.table[survey->segment].readers--;
-    pthread_mutex_unlock(&kv->state_lock);
-}
-
-static uint64_t start_of(const struct kv *kv, const struct survey *survey)
-{
-    return (uint64_t)survey->segment * kv->geometry.segment_size;
-}
-
-static bool answers_somewhere(struct kv *kv, const struct survey *survey)
-{
-    const uint32_t sector = store_sector(kv);
+    struct io *io = pass->parts->io;
     for (uint64_t n = 0; n < SAMPLES; n++) {
-        const uint64_t offset = align_down(n * survey->fill / SAMPLES, sector);
-        if (io_read(&kv->io, start_of(kv, survey) + offset, survey->bytes, sector) == 0)
+        const uint64_t offset = align_down(n * pass->fill / SAMPLES, io_sector_size(io));
+        if (io_read(io, pass->start + offset, pass->scan->bytes, io_sector_size(io)) == 0)
             return true;
     }
     return false;
@@ -50,154 +36,125 @@ static bool answers_somewhere(struct kv *kv, const struct survey *survey)
 
 /* A device that has stopped answering must not make the cleaner give up its data. Bad sectors
  * differ from that in two ways: others can be read, and they fail alike when tried again. */
-static int read_segment(struct kv *kv, const struct survey *survey)
+static int read_segment(const struct pass *pass)
 {
-    const uint64_t start = start_of(kv, survey);
-    if (survey->fill == 0 || io_read(&kv->io, start, survey->bytes, survey->fill) == 0)
+    struct io *io = pass->parts->io;
+    const struct segment_scan *scan = pass->scan;
+    if (pass->fill == 0 || io_read(io, pass->start, scan->bytes, pass->fill) == 0)
         return 0;
-    if (!survey->skip_unreadable && !answers_somewhere(kv, survey))
+    if (!scan->skip_unreadable && !answers_somewhere(pass))
         return -EIO;
-    const size_t unreadable = io_read_around(&kv->io, start, survey->bytes, survey->fill);
-    if (unreadable == 0 || survey->skip_unreadable)
+    const size_t unreadable = io_read_around(io, pass->start, scan->bytes, pass->fill);
+    if (unreadable == 0 || scan->skip_unreadable)
         return 0;
-    const size_t again = io_read_around(&kv->io, start, survey->bytes, survey->fill);
-    return again == 0 || (again == unreadable && again < survey->fill) ? 0 : -EIO;
+    const size_t again = io_read_around(io, pass->start, scan->bytes, pass->fill);
+    return again == 0 || (again == unreadable && again < pass->fill) ? 0 : -EIO;
+}
+
+static uint64_t salt_at(const struct pass *pass, uint64_t offset)
+{
+    return record_salt(pass->parts->seeds.salt, pass->scan->segment.use.generation,
+                       pass->start + offset);
 }
 
 /* Whether an intact record starts at @offset. If it is a pair, fills in @change. */
-static bool find_record(const struct kv *kv, const struct survey *survey, uint64_t offset,
-                        struct change *change)
+static bool find_record(const struct pass *pass, uint64_t offset, struct change *change)
 {
-    const struct slice rest = {survey->bytes + offset, (size_t)(survey->fill - offset)};
-    const uint64_t device_offset = start_of(kv, survey) + offset;
+    const struct slice rest = {pass->scan->bytes + offset, pass->fill - offset};
     struct record *record = &change->record;
     if (!record_parse(rest, record) ||
-        (record_is_pair(record) && record_size(record) > kv->geometry.max_record) ||
-        !record_is_intact(rest.bytes, record,
-                          record_salt(kv->salt, survey->generation, device_offset)))
+        (record_is_pair(record) && record_size(record) > pass->parts->geometry->max_record) ||
+        !record_is_intact(rest.bytes, record, salt_at(pass, offset)))
         return false;
     if (record_is_pair(record)) {
-        change->digest = hash_key(record->key, kv->key_seed);
-        change->old_address = address_of(device_offset, record_size(record));
+        change->digest = hash_key(record->key, pass->parts->seeds.key);
+        change->old_address = address_of(pass->start + offset, record_size(record));
     }
     return true;
 }
 
 /* Lists the intact pairs. Only a checksum tells a header from padding or from leftovers, which
  * reach as far as a sector's end, since every write starts on a sector. */
-static int walk(const struct kv *kv, const struct survey *survey)
+static int walk(const struct pass *pass)
 {
-    for (uint64_t offset = 0; offset < survey->fill;) {
+    for (uint64_t offset = 0; offset < pass->fill;) {
         struct change change = {0};
-        if (!find_record(kv, survey, offset, &change)) {
+        if (!find_record(pass, offset, &change)) {
             offset = align_up(offset + 1, DEVICE_MIN_SECTOR);
             continue;
         }
-        if (record_is_pair(&change.record) && !LIST_ADD(*survey->live, change))
+        if (record_is_pair(&change.record) && !LIST_ADD(*pass->scan->live, change))
             return -ENOMEM;
         offset += record_size(&change.record);
     }
     return 0;
 }
 
-/* Keeps the live ones of the records from @first on. True if they are all that the accounts know
- * of. */
-static bool keep_live(struct kv *kv, const struct survey *survey, size_t first)
+/* Returns 1 if that found every live record, and else 0 or an error, having added none. */
+static int read_and_walk(const struct pass *pass)
 {
-    change_list *list = survey->live;
-    uint64_t bytes = 0;
-
-    pthread_mutex_lock(&kv->log.lock);
-    const size_t kept = list->count > first
-                            ? first + log_keep_live(kv, list->items + first, list->count - first)
-                            : first;
-    for (size_t n = first; n < kept; n++)
-        bytes += address_size(list->items[n].old_address);
-    const struct segment *segment = &kv->log.segments.table[survey->segment];
-    const bool complete = kept - first == segment->records && bytes == segment->live;
-    pthread_mutex_unlock(&kv->log.lock);
-
-    list->count = kept;
-    return complete;
+    change_list *live = pass->scan->live;
+    int result = read_segment(pass);
+    if (result == 0)
+        result = walk(pass);
+    size_t count = live->count - pass->first;
+    if (result == 0)
+        result = map_keep_live_of(pass->parts->map, pass->scan->segment.use.segment,
+                                  count ? live->items + pass->first : NULL, &count);
+    live->count = pass->first + (result > 0 ? count : 0);
+    return result;
 }
 
-struct slot_search {
-    struct index_visitor visitor;
-    struct kv *kv;
-    struct survey *survey;
-    LIST_OF(uint64_t) suspects;
-    uint64_t records;
-    uint64_t bytes;
-};
-
-/* Adds the record at @address if it is intact and live. Returns 1, 0 or -ENOMEM. Needs log.lock. */
-static int take_record(struct kv *kv, struct survey *survey, uint64_t address)
+/* Adds the record at @address if it is intact and live. Returns 1, 0 or -ENOMEM. */
+static int take_record(const struct pass *pass, uint64_t address)
 {
     struct change change = {0};
-    if (!find_record(kv, survey, address_offset(address) - start_of(kv, survey), &change) ||
-        change.old_address != address || !index_holds(kv->index, change.digest, address))
+    if (!find_record(pass, address_offset(address) - pass->start, &change) ||
+        change.old_address != address || !map_holds(pass->parts->map, change.digest, address))
         return 0;
-    return LIST_ADD(*survey->live, change) ? 1 : -ENOMEM;
+    return LIST_ADD(*pass->scan->live, change) ? 1 : -ENOMEM;
 }
 
-static int examine_slot(struct slot_search *search, uint64_t address)
+static int examine_address(struct address_visitor *visitor, uint64_t address)
 {
-    struct survey *survey = search->survey;
-    search->records++;
-    search->bytes += address_size(address);
-    if (address_offset(address) - start_of(search->kv, survey) >= survey->fill)
-        return 0; /* written since the survey began */
-    const int taken = take_record(search->kv, survey, address);
-    return taken < 0 || (taken == 0 && !LIST_ADD(search->suspects, address)) ? -ENOMEM : 0;
-}
-
-static int examine_slots(struct index_visitor *visitor, const uint64_t *addresses, size_t count)
-{
-    struct slot_search *search = (struct slot_search *)visitor;
-    for (size_t n = 0; n < count; n++)
-        if (segment_number(&search->kv->log.segments, addresses[n]) == search->survey->segment &&
-            examine_slot(search, addresses[n]) < 0)
-            return -ENOMEM;
-    return 0;
+    struct pass *pass = (struct pass *)visitor;
+    if (address_offset(address) - pass->start >= pass->fill)
+        return 0; /* written since it was pinned */
+    const int taken = take_record(pass, address);
+    return taken < 0 || (taken == 0 && !LIST_ADD(pass->suspects, address)) ? -ENOMEM : 0;
 }
 
 /* On a link that garbles large reads, each may spoil another record. So a record is damaged only if
- * a read of its own says so too. Its bytes replace the survey's only if they are right, since its
- * address may reach over its neighbours. */
-static int read_alone(struct kv *kv, struct survey *survey, uint64_t address, uint8_t *scratch)
+ * a read of its own says so too. Its bytes replace the scan's only if they are right, since its
+ * size class may reach over its neighbours. */
+static int read_alone(const struct pass *pass, uint64_t address, uint8_t *scratch)
 {
-    const uint64_t device_offset = address_offset(address);
-    const uint64_t offset = device_offset - start_of(kv, survey);
-    const size_t lead = (size_t)(device_offset % store_sector(kv));
-    const struct slice bytes = {
-        scratch + lead,
-        min_size(min_u64(address_size(address), kv->geometry.max_record), survey->fill - offset)};
+    struct io *io = pass->parts->io;
+    const uint64_t offset = address_offset(address) - pass->start;
+    const size_t lead = offset % io_sector_size(io);
+    const uint64_t most = min_u64(pass->parts->geometry->max_record, pass->fill - offset);
+    const struct slice bytes = {scratch + lead, min_u64(address_size(address), most)};
     struct record record;
     int taken = 0;
-    if (io_read(&kv->io, device_offset - lead, scratch, lead + bytes.size) == 0 &&
-        record_parse(bytes, &record) &&
-        record_is_intact(bytes.bytes, &record,
-                         record_salt(kv->salt, survey->generation, device_offset))) {
-        memcpy(survey->bytes + offset, bytes.bytes, record_size(&record));
-        pthread_mutex_lock(&kv->log.lock);
-        taken = take_record(kv, survey, address);
-        pthread_mutex_unlock(&kv->log.lock);
+    if (io_read(io, pass->start + offset - lead, scratch, lead + bytes.size) == 0 &&
+        record_verify(bytes, salt_at(pass, offset), &record)) {
+        memcpy(pass->scan->bytes + offset, bytes.bytes, record_size(&record));
+        taken = take_record(pass, address);
     }
     if (taken == 0) {
-        io_note_damage(&kv->io, "record", device_offset);
-        survey->damaged++;
+        io_note_damage(io, "record", pass->start + offset);
+        pass->scan->damaged++;
     }
     return taken < 0 ? taken : 0;
 }
 
-static int examine_suspects(struct slot_search *search)
+static int examine_suspects(const struct pass *pass)
 {
-    struct kv *kv = search->kv;
-    uint8_t *scratch = io_alloc(kv->geometry.max_record + 2 * (size_t)DEVICE_MAX_SECTOR);
+    uint8_t *scratch = io_alloc(pass->parts->geometry->max_record + 2 * (size_t)DEVICE_MAX_SECTOR);
     int result = scratch ? 0 : -ENOMEM;
-    io_drop_cache(&kv->io, start_of(kv, search->survey), search->survey->fill);
-    for (size_t n = 0; n < search->suspects.count && result == 0; n++)
-        result = read_alone(kv, search->survey, search->suspects.items[n], scratch);
+    io_drop_cache(pass->parts->io, pass->start, pass->fill);
+    for (size_t n = 0; n < pass->suspects.count && result == 0; n++)
+        result = read_alone(pass, pass->suspects.items[n], scratch);
     free(scratch);
     return result;
 }
@@ -210,46 +167,40 @@ static int compare_addresses(const void *a, const void *b)
 
 /* Damage derails the walk. The index still knows where each live record starts, at the price of a
  * pass over all of it. */
-static int search_index(struct kv *kv, struct survey *survey, size_t first)
+static int search_index(struct pass *pass)
 {
-    struct slot_search search = {.visitor = {examine_slots}, .kv = kv, .survey = survey};
-    change_list *list = survey->live;
-
-    pthread_mutex_lock(&kv->log.lock);
-    int result = index_visit(kv->index, &search.visitor);
-    const struct segment *segment = &kv->log.segments.table[survey->segment];
-    survey->bad_accounts = search.records != segment->records || search.bytes != segment->live;
-    pthread_mutex_unlock(&kv->log.lock);
-
-    if (result == 0 && search.suspects.count > 0)
-        result = examine_suspects(&search);
-    free(search.suspects.items);
-    if (list->count > first)
-        qsort(list->items + first, list->count - first, sizeof *list->items, compare_addresses);
+    change_list *live = pass->scan->live;
+    bool accounts_agree;
+    int result = map_visit_segment(pass->parts->map, pass->scan->segment.use.segment,
+                                   &pass->visitor, &accounts_agree);
+    pass->scan->bad_accounts = !accounts_agree;
+    if (result == 0 && pass->suspects.count > 0)
+        result = examine_suspects(pass);
+    free(pass->suspects.items);
+    if (live->count > pass->first)
+        qsort(live->items + pass->first, live->count - pass->first, sizeof *live->items,
+              compare_addresses);
     return result;
 }
 
-/* Returns 1 if that found every live record, and else 0 or an error, having added none. */
-static int read_and_walk(struct kv *kv, struct survey *survey)
+int segment_scan_run(const struct scan_parts *parts, struct segment_scan *scan)
 {
-    const size_t first = survey->live->count;
-    int result = read_segment(kv, survey);
-    if (result == 0)
-        result = walk(kv, survey);
-    if (result == 0 && keep_live(kv, survey, first))
-        return 1;
-    survey->live->count = first;
-    return result;
-}
-
-int survey_run(struct kv *kv, struct survey *survey)
-{
-    int result = read_and_walk(kv, survey);
+    struct pass pass = {
+        .visitor = {examine_address},
+        .parts = parts,
+        .scan = scan,
+        .start = (uint64_t)scan->segment.use.segment * parts->geometry->segment_size,
+        .fill = scan->segment.fill,
+        .first = scan->live->count,
+    };
+    scan->damaged = 0;
+    scan->bad_accounts = false;
+    int result = read_and_walk(&pass);
     if (result == 0) {
-        io_drop_cache(&kv->io, start_of(kv, survey), survey->fill);
-        result = read_and_walk(kv, survey);
+        io_drop_cache(parts->io, pass.start, pass.fill);
+        result = read_and_walk(&pass);
     }
     if (result == 0)
-        result = search_index(kv, survey, survey->live->count);
+        result = search_index(&pass);
     return result < 0 ? result : 0;
 }

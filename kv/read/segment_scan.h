@@ -1,32 +1,32 @@
 /* Reads a segment and finds its live records, for cleaning, scanning and verifying. A record is
- * live exactly when a slot of the index points at it. */
+ * live exactly when a slot of the index points at it. Whatever fails is read again, past any cache,
+ * before it counts as damaged. */
 #ifndef KV_READ_SEGMENT_SCAN_H
 #define KV_READ_SEGMENT_SCAN_H
 
-#include "base/list.h"
-#include "kv/store.h"
+#include "kv/device/io.h"
+#include "kv/map/inspect.h"
+#include "kv/ondisk/geometry.h"
 
-/* All zeros is an empty list; free() the items. */
-typedef LIST_OF(struct change) change_list;
+struct scan_parts {
+    struct io *io;
+    struct map *map;
+    const struct geometry *geometry;
+    struct seeds seeds;
+};
 
-struct survey {
-    uint8_t *bytes;       /* in: room for a segment, from io_alloc() */
-    bool skip_unreadable; /* in: go on even if the device seems to have stopped answering */
-    change_list *live;    /* in: gets each intact record, with its digest and (old) address */
+struct segment_scan {
+    struct pinned_segment segment;
+    uint8_t *bytes;       /* room for a segment, from io_alloc() */
+    bool skip_unreadable; /* go on even if the device seems to have stopped answering */
+    change_list *live;    /* gets each intact record, with its digest and (old) address */
 
-    uint32_t segment;
-    uint64_t generation;
-    uint32_t fill;
-    uint64_t damaged; /* live records that do not verify */
+    uint64_t damaged; /* out: live records that do not verify */
     bool bad_accounts;
 };
 
-/* Pins @segment, which holds records, until survey_end(). Needs log.lock. */
-void survey_begin(struct kv *kv, struct survey *survey, uint32_t segment);
-/* Covers what the segment held at survey_begin(); records may die meanwhile. Adds the live ones
- * in log order. Whatever fails is read again, past any cache, before it counts as damaged.
- * Returns 0, -ENOMEM, or -EIO if the segment cannot be read at all or fails unpredictably. */
-int survey_run(struct kv *kv, struct survey *survey);
-void survey_end(struct kv *kv, struct survey *survey);
+/* Covers what the segment held when it was pinned; records may die meanwhile. Adds the live ones in
+ * log order. Returns 0, -ENOMEM, or -EIO if it cannot be read at all or fails unpredictably. */
+int segment_scan_run(const struct scan_parts *parts, struct segment_scan *scan);
 
 #endif

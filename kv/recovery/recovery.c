@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "kv/checkpoint/checkpointer.h"
 #include "kv/ondisk/journal_reader.h"
+#include "kv/recovery/checkpoint_load.h"
 #include "kv/recovery/replay.h"
 
 /* Bounds the search for a lost journal in a large, empty store, which fills from its start. */
@@ -22,7 +22,7 @@ struct pending {
 };
 
 struct recovery {
-    struct kv *kv;
+    struct store_state *state;
     struct pending *first;
     struct pending *last; /* if there is a first */
     uint64_t confirmed;
@@ -61,38 +61,37 @@ static void dequeue(struct recovery *recovery)
 /* Commits missing before the first pending one. */
 static uint64_t gap(const struct recovery *recovery)
 {
-    return recovery->first->commit.sequence - recovery->kv->log.position.sequence - 1;
+    return recovery->first->commit.sequence - recovery->state->tail.position.sequence - 1;
 }
 
 static int apply_first(struct recovery *recovery)
 {
-    struct kv *kv = recovery->kv;
-    struct log *log = &kv->log;
+    struct store_state *state = recovery->state;
     const struct commit_record *commit = &recovery->first->commit;
-    if (gap(recovery) > 1 || commit->changes.size > kv->geometry.change_list_max)
+    if (gap(recovery) > 1 || commit->changes.size > state->geometry.change_list_max)
         return -EBADMSG;
 
     int result = 0;
-    log->clock = max_u64(log->clock, commit->clock);
+    state->tail.clock = max_u64(state->tail.clock, commit->clock);
     if (gap(recovery) == 1) {
-        io_note_damage(&kv->io, "commit record (its twin is used)",
-                       segment_start(&log->segments, log->position.current.segment) +
-                           log->position.offset);
-        result = replay_changes(kv, commit->previous_changes);
+        io_note_damage(&state->io, "commit record (its twin is used)",
+                       segment_start(&state->segments, state->tail.position.current.segment) +
+                           state->tail.position.offset);
+        result = replay_changes(state, commit->previous_changes);
     }
     if (result == 0)
-        result = replay_position(kv, &recovery->first->position);
+        result = replay_position(state, &recovery->first->position);
     if (result == 0)
-        result = replay_changes(kv, commit->changes);
+        result = replay_changes(state, commit->changes);
     if (result < 0)
         return result;
 
-    io_restore_counters(&kv->io, &commit->counters);
-    put_slice(log->previous_list, commit->changes);
-    log->previous_list_size = commit->changes.size;
+    io_restore_counters(&state->io, &commit->counters);
+    put_slice(state->last_list, commit->changes);
+    state->last_list_size = commit->changes.size;
     if (commit->changes.size > 0)
-        log->last_change = commit->sequence;
-    log->written_flushed = commit->flushed;
+        state->marks.last_change = commit->sequence;
+    state->marks.confirming = commit->flushed;
     dequeue(recovery);
     return 0;
 }
@@ -101,21 +100,21 @@ static int apply_first(struct recovery *recovery)
 static int verify_run(struct recovery *recovery, const struct run *run, bool past_cache,
                       uint64_t *sum)
 {
-    struct kv *kv = recovery->kv;
-    if (!replay_run_is_in_bounds(kv, run))
+    struct store_state *state = recovery->state;
+    if (!replay_run_is_in_bounds(state, run))
         return 0;
-    uint64_t address = segment_start(&kv->log.segments, run->use.segment) + run->offset;
-    const size_t lead = (size_t)(address % kv->io.device->read_unit);
+    uint64_t address = segment_start(&state->segments, run->use.segment) + run->offset;
+    const size_t lead = (size_t)(address % state->io.device->read_unit);
     if (past_cache)
-        io_drop_cache(&kv->io, address, run->size);
-    if (io_read(&kv->io, address - lead, recovery->run_bytes, lead + run->size) < 0)
+        io_drop_cache(&state->io, address, run->size);
+    if (io_read(&state->io, address - lead, recovery->run_bytes, lead + run->size) < 0)
         return -EIO;
 
     for (struct reader from = {recovery->run_bytes + lead, run->size, false}; from.left > 0;) {
         struct record record;
         if (!record_parse((struct slice){from.next, from.left}, &record) ||
             !record_is_intact(from.next, &record,
-                              record_salt(kv->salt, run->use.generation, address)))
+                              record_salt(state->superblock.salt, run->use.generation, address)))
             return 0;
         *sum += load_u64(from.next);
         address += take_slice(&from, record_size(&record)).size;
@@ -168,9 +167,9 @@ static int replay_tail(struct recovery *recovery)
         if (result == 0) /* one wrong read must not pass for the tear */
             result = first_is_whole(recovery, true);
         if (result == 0) {
-            logger_printf(recovery->kv->io.logger,
+            logger_printf(recovery->state->io.logger,
                           "the log is torn after commit %" PRIu64 "; what follows is dropped",
-                          recovery->kv->log.position.sequence);
+                          recovery->state->tail.position.sequence);
             return 0;
         }
         if (result < 0 || (result = apply_first(recovery)) < 0)
@@ -182,9 +181,9 @@ static int replay_tail(struct recovery *recovery)
 /* The journal is a chain, so the loss of a whole segment looks like its end. But the segment after
  * the lost one would have been taken just now, from among the empty ones, and would confirm it.
  */
-static bool journal_goes_on(struct kv *kv, struct journal_reader *reader)
+static bool journal_goes_on(struct store_state *state, struct journal_reader *reader)
 {
-    const struct segments *segments = &kv->log.segments;
+    const struct segments *segments = &state->segments;
     unsigned probes = 0;
     for (uint32_t number = 0; number < segments->count && probes < MAX_PROBES; number++) {
         const struct segment *segment = &segments->table[number];
@@ -192,67 +191,40 @@ static bool journal_goes_on(struct kv *kv, struct journal_reader *reader)
             (segment->state != SEGMENT_FREE && segment->state != SEGMENT_FULL))
             continue;
         probes++;
-        if (journal_reader_probe(reader, number, kv->log.position.sequence + 1))
+        if (journal_reader_probe(reader, number, state->tail.position.sequence + 1))
             return true;
     }
     return false;
 }
 
-static int replay(struct kv *kv)
+static int replay(struct store_state *state)
 {
-    struct log *log = &kv->log;
     struct recovery recovery = {
-        .kv = kv,
-        .confirmed = max_u64(kv->superblock.durable_sequence, log->position.sequence),
-        .run_bytes = io_alloc(kv->geometry.segment_size),
+        .state = state,
+        .confirmed = max_u64(state->superblock.durable_sequence, state->tail.position.sequence),
+        .run_bytes = io_alloc(state->geometry.segment_size),
     };
     struct journal_reader reader;
-    int result = journal_reader_open(&reader, &kv->io, &kv->superblock, &log->position);
+    int result =
+        journal_reader_open(&reader, &state->io, &state->superblock, &state->tail.position);
     if (result == 0)
         result = recovery.run_bytes ? replay_confirmed(&recovery, &reader) : -ENOMEM;
     if (result == 0)
         result = replay_tail(&recovery);
-    if (result == 0 && log->position.sequence < kv->superblock.last_change)
+    if (result == 0 && state->tail.position.sequence < state->superblock.last_change)
         result = -EBADMSG;
-    if (result == 0 && !kv->superblock.identity.closed_cleanly && journal_goes_on(kv, &reader))
+    if (result == 0 && !state->superblock.identity.closed_cleanly &&
+        journal_goes_on(state, &reader))
         result = -EBADMSG;
 
-    kv->checkpoints.needed_first = recovery.first || reader.saw_stale;
-    log->written = log->position.sequence;
-    log->durable = min_u64(recovery.confirmed, log->position.sequence);
+    state->has_discarded_tail = recovery.first || reader.saw_stale;
+    state->marks.written = state->tail.position.sequence;
+    state->marks.durable = min_u64(recovery.confirmed, state->tail.position.sequence);
     while (recovery.first)
         dequeue(&recovery);
     journal_reader_close(&reader);
     free(recovery.run_bytes);
     return result;
-}
-
-/* Each head goes on in the newest of its segments. */
-static void reopen_heads(struct kv *kv)
-{
-    struct log *log = &kv->log;
-    const unsigned head_count = gc_head_count(log->policy);
-    struct segment *table = log->segments.table;
-    for (uint32_t number = 0; number < log->segments.high_water; number++) {
-        const uint8_t head = table[number].head;
-        if (table[number].state == SEGMENT_FULL && head < head_count &&
-            table[number].generation > table[log->heads[head]].generation)
-            log->heads[head] = number;
-    }
-    for (unsigned head = 0; head < head_count; head++)
-        if (log->heads[head] != NO_SEGMENT)
-            segments_set_state(&log->segments, log->heads[head], SEGMENT_OPEN);
-}
-
-void recovery_settle_space(struct kv *kv)
-{
-    struct segments *segments = &kv->log.segments;
-    /* Free at once, since an epoch flushes and confirms before it writes anything. */
-    segments_list_free(segments);
-
-    struct index_stats index;
-    index_get_stats(kv->index, &index);
-    kv->used = (int64_t)(segments->live + index.keys * KEY_OVERHEAD);
 }
 
 static int explain(int result, const char *part, struct error *error)
@@ -262,15 +234,15 @@ static int explain(int result, const char *part, struct error *error)
     return error_set(error, result, "cannot read the %s: %s", part, strerror(-result));
 }
 
-int recover(struct kv *kv, struct error *error)
+int recover(struct store_state *state, struct error *error)
 {
-    int result = checkpoint_load(kv);
+    int result = checkpoint_load(state);
     if (result < 0)
         return explain(result, "checkpoint", error);
-    result = replay(kv);
+    result = replay(state);
     if (result < 0)
         return explain(result, "journal", error);
-    recovery_settle_space(kv);
-    reopen_heads(kv);
+    /* Empty segments are free at once, since an epoch flushes and confirms before it writes. */
+    segments_list_free(&state->segments);
     return 0;
 }

@@ -7,12 +7,9 @@
 #ifndef KV_RECOVERY_RECOVERY_H
 #define KV_RECOVERY_RECOVERY_H
 
-#include "kv/store.h"
+#include "kv/recovery/state.h"
 
-/* For a store fresh from store_create(). Writes nothing. Fails like kv_open(). */
-int recover(struct kv *kv, struct error *error);
-
-/* The last step: from the index and the accounts, finds the free segments and the used space. */
-void recovery_settle_space(struct kv *kv);
+/* For a state fresh from state_create(). Writes nothing. Fails like kv_open(). */
+int recover(struct store_state *state, struct error *error);
 
 #endif

@@ -2,101 +2,99 @@
 
 #include <errno.h>
 
-#include "kv/checkpoint/epoch.h"
-#include "kv/log/log.h"
-
 /* How many entries the CPU's cache is warmed ahead of the one being applied. */
 enum {
     PREFETCH_DISTANCE = 16
 };
 
-bool replay_run_is_in_bounds(const struct kv *kv, const struct run *run)
+bool replay_run_is_in_bounds(const struct store_state *state, const struct run *run)
 {
-    return run->use.segment < kv->log.segments.count && run->head <= JOURNAL_HEAD &&
+    return run->use.segment < state->segments.count && run->head <= JOURNAL_HEAD &&
            run->offset % RECORD_ALIGNMENT == 0 &&
-           (uint64_t)run->offset + run->size <= kv->geometry.segment_size;
+           (uint64_t)run->offset + run->size <= state->geometry.segment_size;
 }
 
 /* Frees are not journaled: a segment shows that it was freed by being used again. */
-static int reuse(struct kv *kv, struct segment_use use, enum segment_state state, uint8_t head)
+static int reuse(struct store_state *state, struct segment_use use, enum segment_state role,
+                 uint8_t head)
 {
-    const struct segment *segment = &kv->log.segments.table[use.segment];
-    if (segment->records > 0 || !session_issued(&kv->superblock, use.generation) ||
+    const struct segment *segment = &state->segments.table[use.segment];
+    if (segment->records > 0 || !superblock_has_issued(&state->superblock, use.generation) ||
         (segment->state != SEGMENT_FREE && segment->state != SEGMENT_FULL))
         return -EBADMSG;
-    segments_begin_use(&kv->log.segments, use.segment, state, head, use.generation);
+    segments_begin_use(&state->segments, use.segment, role, head, use.generation);
     return 0;
 }
 
-static int enter_run(struct kv *kv, const struct run *run)
+static int enter_run(struct store_state *state, const struct run *run)
 {
-    if (!replay_run_is_in_bounds(kv, run))
+    if (!replay_run_is_in_bounds(state, run))
         return -EBADMSG;
-    struct segment *segment = &kv->log.segments.table[run->use.segment];
-    const enum segment_state state = run->head == JOURNAL_HEAD ? SEGMENT_JOURNAL : SEGMENT_FULL;
-    if (state == SEGMENT_FULL && segment->generation != run->use.generation &&
-        reuse(kv, run->use, state, run->head) < 0)
+    struct segment *segment = &state->segments.table[run->use.segment];
+    const enum segment_state role = run->head == JOURNAL_HEAD ? SEGMENT_JOURNAL : SEGMENT_FULL;
+    if (role == SEGMENT_FULL && segment->generation != run->use.generation &&
+        reuse(state, run->use, role, run->head) < 0)
         return -EBADMSG;
-    if (segment->state != state || segment->generation != run->use.generation ||
+    if (segment->state != role || segment->generation != run->use.generation ||
         run->offset < segment->fill)
         return -EBADMSG;
     segment->fill = run->offset + run->size;
-    segment->written_at = kv->log.clock;
+    segment->written_at = state->tail.clock;
     return 0;
 }
 
 /* @rest is the part of the present run that no entry has taken yet. */
-static int apply_change(struct kv *kv, struct journal_entry *entry, struct run *rest)
+static int apply_change(struct store_state *state, struct journal_entry *entry, struct run *rest)
 {
-    struct segments *segments = &kv->log.segments;
+    struct segments *segments = &state->segments;
     uint64_t new_address = ADDRESS_NONE;
     if (entry->kind != JOURNAL_REMOVE) {
         if (entry->size < RECORD_MIN_SIZE ||
-            entry->size > min_u64(rest->size, kv->geometry.max_record))
+            entry->size > min_u64(rest->size, state->geometry.max_record))
             return -EBADMSG;
         new_address =
             address_of(segment_start(segments, rest->use.segment) + rest->offset, entry->size);
         rest->offset += entry->size;
         rest->size -= entry->size;
     }
-    const int result =
-        log_apply_to_index(kv->index, entry->digest, &entry->old_address, new_address);
+    const int result = change_apply(state->index, entry->digest, &entry->old_address, new_address);
     if (result < 0)
         return result == -ENOMEM ? result : -EBADMSG;
     segments_add_record(segments, new_address);
     segments_drop_record(segments, entry->old_address, 0);
-    kv->checkpoints.changes_since++;
+    state->backlog.changes++;
     return 0;
 }
 
-static int apply_entry(struct kv *kv, struct journal_entry *entry, struct run *rest)
+static int apply_entry(struct store_state *state, struct journal_entry *entry, struct run *rest)
 {
     switch (entry->kind) {
     case JOURNAL_RUN:
         *rest = entry->run;
-        kv->checkpoints.bytes_since += rest->size;
-        return enter_run(kv, rest);
+        state->backlog.bytes += rest->size;
+        return enter_run(state, rest);
     case JOURNAL_LOSE:
-        if (entry->segment >= kv->log.segments.count)
+        if (entry->segment >= state->segments.count)
             return -EBADMSG;
-        if (kv->log.segments.table[entry->segment].records == 0)
+        if (state->segments.table[entry->segment].records == 0)
             return 0;
-        return log_lose_segment(kv, entry->segment);
+        return change_lose_segment(state->index, &state->segments, entry->segment,
+                                   state->tail.position.sequence);
     default:
-        return apply_change(kv, entry, rest);
+        return apply_change(state, entry, rest);
     }
 }
 
-int replay_changes(struct kv *kv, struct slice list)
+int replay_changes(struct store_state *state, struct slice list)
 {
     struct reader from = reader_of(list);
     struct journal_entry entries[PREFETCH_DISTANCE] = {0};
     struct run rest = {0};
     for (size_t count = PREFETCH_DISTANCE; count == PREFETCH_DISTANCE;) {
         for (count = 0; count < PREFETCH_DISTANCE && journal_take_entry(&from, &entries[count]);)
-            index_prefetch(kv->index, entries[count++].digest);
+            index_prefetch(state->index, entries[count++].digest);
         for (size_t n = 0; n < count; n++) {
-            const int result = apply_entry(kv, &entries[n], &rest);
+            const int result = apply_entry(state, &entries[n], &rest);
             if (result < 0)
                 return result;
         }
@@ -109,19 +107,19 @@ static bool is_same_use(struct segment_use a, struct segment_use b)
     return a.segment == b.segment && a.generation == b.generation;
 }
 
-int replay_position(struct kv *kv, const struct journal_position *position)
+int replay_position(struct store_state *state, const struct journal_position *position)
 {
-    struct journal_position *now = &kv->log.position;
+    struct journal_position *now = &state->tail.position;
     if (is_same_use(position->current, now->next)) {
         if (position->next.generation <= position->current.generation ||
-            reuse(kv, position->next, SEGMENT_JOURNAL, JOURNAL_HEAD) < 0)
+            reuse(state, position->next, SEGMENT_JOURNAL, JOURNAL_HEAD) < 0)
             return -EBADMSG;
         now->offset = 0;
     } else if (!is_same_use(position->current, now->current) ||
                !is_same_use(position->next, now->next)) {
         return -EBADMSG;
     }
-    kv->checkpoints.journal_bytes_since += position->offset - now->offset;
+    state->backlog.journal_bytes += position->offset - now->offset;
     *now = *position;
     return 0;
 }

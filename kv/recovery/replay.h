@@ -3,14 +3,14 @@
 #ifndef KV_RECOVERY_REPLAY_H
 #define KV_RECOVERY_REPLAY_H
 
-#include "kv/store.h"
+#include "kv/recovery/state.h"
 
-int replay_changes(struct kv *kv, struct slice list);
+int replay_changes(struct store_state *state, struct slice list);
 
 /* Moves the journal to @position, which is just after a commit. */
-int replay_position(struct kv *kv, const struct journal_position *position);
+int replay_position(struct store_state *state, const struct journal_position *position);
 
 /* Whether @run lies within a segment of this store. */
-bool replay_run_is_in_bounds(const struct kv *kv, const struct run *run);
+bool replay_run_is_in_bounds(const struct store_state *state, const struct run *run);
 
 #endif

@@ -6,9 +6,9 @@
 #include <errno.h>
 
 #include "base/hash.h"
-#include "kv/checkpoint/checkpointer.h"
-#include "kv/checkpoint/epoch.h"
+#include "kv/ondisk/compress.h"
 #include "kv/ondisk/marker.h"
+#include "kv/recovery/checkpoint_load.h"
 #include "kv/recovery/replay.h"
 
 enum {
@@ -25,8 +25,8 @@ enum pass_kind {
 /* A pass over the device, a segment at a time. */
 struct pass {
     struct findings *findings;
-    struct kv *old;
-    struct inquiry *inquiry;
+    struct store_state *old;
+    struct salvage_search *search;
     uint64_t records;
     uint64_t unreadable_bytes;
     const uint8_t *bytes;
@@ -35,28 +35,28 @@ struct pass {
 
 static uint64_t device_offset_of(const struct pass *pass, uint32_t offset)
 {
-    return segment_start(&pass->old->log.segments, pass->segment) + offset;
+    return segment_start(&pass->old->segments, pass->segment) + offset;
 }
 
 /* Progress stands still while passes are repeated. */
 static void show_progress(const struct pass *pass, enum pass_kind kind)
 {
-    struct inquiry *inquiry = pass->inquiry;
-    const uint64_t count = pass->old->log.segments.count;
-    inquiry->steps_shown = max_u64(inquiry->steps_shown, kind * count + pass->segment + 1);
-    if (inquiry->progress)
-        inquiry->progress->advance(inquiry->progress, inquiry->steps_shown, PASS_COUNT * count);
+    struct salvage_search *search = pass->search;
+    const uint64_t count = pass->old->segments.count;
+    search->steps_shown = max_u64(search->steps_shown, kind * count + pass->segment + 1);
+    if (search->progress)
+        search->progress->advance(search->progress, search->steps_shown, PASS_COUNT * count);
 }
 
 static void read_segment(struct pass *pass)
 {
-    pass->unreadable_bytes += steady_reader_read(&pass->inquiry->reader, pass->segment);
-    pass->bytes = pass->inquiry->reader.bytes;
+    pass->unreadable_bytes += steady_reader_read(&pass->search->reader, pass->segment);
+    pass->bytes = pass->search->reader.bytes;
 }
 
 static int run_pass(struct pass *pass, enum pass_kind kind, int (*examine)(struct pass *pass))
 {
-    const struct segments *segments = &pass->old->log.segments;
+    const struct segments *segments = &pass->old->segments;
     int result = 0;
     pass->unreadable_bytes = 0;
     for (pass->segment = 0; pass->segment < segments->count && result == 0; pass->segment++) {
@@ -80,14 +80,14 @@ static bool is_intact(const struct pass *pass, uint32_t offset, const struct rec
 {
     return record_is_intact(
         pass->bytes + offset, record,
-        record_salt(pass->old->salt, generation, device_offset_of(pass, offset)));
+        record_salt(pass->old->superblock.salt, generation, device_offset_of(pass, offset)));
 }
 
 /* What a segment held before its latest use was dead by then (invariant 4). */
 static void note_use(struct findings *findings, struct segment_use use, uint8_t head)
 {
     struct found_segment *segment = &findings->segments[use.segment];
-    if (!session_issued(&findings->old->superblock, use.generation) ||
+    if (!superblock_has_issued(&findings->old->superblock, use.generation) ||
         use.generation < segment->generation)
         return;
     if (use.generation > segment->generation || head < JOURNAL_HEAD)
@@ -99,7 +99,7 @@ static int add_list(struct pass *pass, const struct commit_record *commit, uint6
                     struct slice changes)
 {
     struct findings *findings = pass->findings;
-    if (findings->has_index && sequence <= pass->old->log.position.sequence)
+    if (findings->has_index && sequence <= pass->old->tail.position.sequence)
         return 0;
     const struct found_list list = {
         .sequence = sequence,
@@ -121,7 +121,7 @@ static int add_list(struct pass *pass, const struct commit_record *commit, uint6
 static bool is_discarded(const struct findings *findings, const struct commit_record *commit)
 {
     const struct superblock *superblock = &findings->old->superblock;
-    const struct journal_position *start = &findings->old->log.position;
+    const struct journal_position *start = &findings->old->tail.position;
     if (findings->has_table && commit->sequence > start->sequence && commit->epoch < start->epoch)
         return true;
     return commit->sequence > superblock->durable_sequence && commit->epoch != superblock->epoch;
@@ -153,7 +153,7 @@ static int find_markers(struct pass *pass)
         uint64_t sequence;
         if (!parse_at(pass, offset, &record) ||
             !marker_parse(&record, &use.generation, &sequence) ||
-            !session_issued(&pass->old->superblock, use.generation) ||
+            !superblock_has_issued(&pass->old->superblock, use.generation) ||
             !is_intact(pass, offset, &record, use.generation))
             continue;
         note_use(pass->findings, use, JOURNAL_HEAD);
@@ -181,8 +181,8 @@ static int compare_lists(const void *a, const void *b)
  * one, and all that followed it. */
 static void order_lists(struct findings *findings)
 {
-    const struct kv *old = findings->old;
-    uint64_t previous = findings->has_index ? old->log.position.sequence : 0;
+    const struct store_state *old = findings->old;
+    uint64_t previous = findings->has_index ? old->tail.position.sequence : 0;
     uint32_t epoch = 0;
     size_t kept = 0;
     findings->confirmed = min_u64(old->superblock.durable_sequence, MAX_SEQUENCE);
@@ -222,7 +222,7 @@ static uint64_t take_address(const struct findings *findings, struct run *rest, 
     if (!replay_run_is_in_bounds(findings->old, rest) || size > rest->size ||
         rest->use.generation != findings->segments[rest->use.segment].generation)
         return ADDRESS_NONE;
-    const uint64_t start = segment_start(&findings->old->log.segments, rest->use.segment);
+    const uint64_t start = segment_start(&findings->old->segments, rest->use.segment);
     rest->offset += size;
     rest->size -= size;
     return address_of(start + rest->offset - size, size);
@@ -316,8 +316,8 @@ static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap
                         struct found_record *record)
 {
     const struct findings *findings = pass->findings;
-    const struct kv *old = pass->old;
-    const struct segment *then = &old->log.segments.table[pass->segment];
+    const struct store_state *old = pass->old;
+    const struct segment *then = &old->segments.table[pass->segment];
     const size_t at = seek_change(findings, record->digest, record->address);
     const bool listed = at < findings->changes.count &&
                         findings->changes.items[at].digest == record->digest &&
@@ -332,7 +332,7 @@ static bool was_indexed(const struct pass *pass, uint32_t offset, bool after_gap
             return !findings->has_index || index_holds(old->index, record->digest, record->address);
         if (generation != then->generation && generation < old->superblock.checkpoint.generation)
             return false;
-        least = old->log.position.sequence + 1;
+        least = old->tail.position.sequence + 1;
     }
     if (listed)
         return record->sequence >= least;
@@ -385,7 +385,7 @@ static int find_pairs(struct pass *pass)
             continue;
         }
         struct found_record pair = {
-            .digest = hash_key(record.key, pass->old->key_seed),
+            .digest = hash_key(record.key, pass->old->superblock.key_seed),
             .key_checksum = hash_checksum(record.key, 0),
             .sequence = sequence,
             .latest = after_gap ? UINT64_MAX : sequence,
@@ -400,11 +400,11 @@ static int find_pairs(struct pass *pass)
 
 static int load_checkpoint(struct findings *findings)
 {
-    const struct segments *segments = &findings->old->log.segments;
+    const struct segments *segments = &findings->old->segments;
     const int result = checkpoint_load(findings->old);
-    findings->has_index = result == 0 && findings->old->log.position.sequence <= MAX_SEQUENCE;
+    findings->has_index = result == 0 && findings->old->tail.position.sequence <= MAX_SEQUENCE;
     findings->has_table = segments->journal_count == 2; /* marking those is the table's last step */
-    findings->clock = findings->old->log.clock;
+    findings->clock = findings->old->tail.clock;
 
     for (uint32_t n = 0; n < segments->count; n++) {
         const struct segment *listed = &segments->table[n];
@@ -421,18 +421,17 @@ static int load_checkpoint(struct findings *findings)
     return result == -ENOMEM ? result : 0;
 }
 
-static int gather_once(struct findings *findings, struct inquiry *inquiry,
+static int gather_once(struct findings *findings, struct salvage_search *search,
                        const struct superblock *superblock, struct kv_salvage_summary *summary)
 {
-    const struct kv_options options = {.read_only = true, .cache_size = 1};
     *findings = (struct findings){
         .segments = calloc(superblock_segment_count(superblock), sizeof *findings->segments),
     };
     if (!findings->segments ||
-        store_create(inquiry->reader.device, superblock, &options, &findings->old) < 0)
+        state_create(search->reader.device, NULL, superblock, &findings->old) < 0)
         return -ENOMEM;
 
-    struct pass pass = {.findings = findings, .old = findings->old, .inquiry = inquiry};
+    struct pass pass = {.findings = findings, .old = findings->old, .search = search};
     int result = load_checkpoint(findings);
     if (result == 0)
         result = run_pass(&pass, PASS_MARKERS, find_markers);
@@ -446,13 +445,13 @@ static int gather_once(struct findings *findings, struct inquiry *inquiry,
 }
 
 /* The reader remembers what each segment really holds, so the next attempt is not misled again. */
-int findings_gather(struct findings *findings, struct inquiry *inquiry,
+int findings_gather(struct findings *findings, struct salvage_search *search,
                     const struct superblock *superblock, struct kv_salvage_summary *summary)
 {
     for (unsigned attempt = 1;; attempt++) {
-        inquiry->reader.was_misled = false;
-        const int result = gather_once(findings, inquiry, superblock, summary);
-        if (result < 0 || !inquiry->reader.was_misled || attempt == MAX_GATHERINGS)
+        search->reader.was_misled = false;
+        const int result = gather_once(findings, search, superblock, summary);
+        if (result < 0 || !search->reader.was_misled || attempt == MAX_GATHERINGS)
             return result;
         findings_free(findings);
     }
@@ -462,7 +461,7 @@ int findings_gather(struct findings *findings, struct inquiry *inquiry,
 static int show_record(struct pass *pass, const struct found_record *found,
                        struct kv_salvage_judge *judge, uint8_t *value)
 {
-    const uint32_t segment = segment_number(&pass->old->log.segments, found->address);
+    const uint32_t segment = segment_number(&pass->old->segments, found->address);
     if (segment != pass->segment) {
         pass->segment = segment;
         read_segment(pass);
@@ -509,10 +508,10 @@ static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *w
     return 0;
 }
 
-int findings_submit(struct findings *findings, struct inquiry *inquiry,
+int findings_submit(struct findings *findings, struct salvage_search *search,
                     struct kv_salvage_judge *judge)
 {
-    struct pass pass = {.findings = findings, .old = findings->old, .inquiry = inquiry};
+    struct pass pass = {.findings = findings, .old = findings->old, .search = search};
     int result = 0;
     if (judge) {
         bool *was_shown = calloc(findings->records.count + 1, sizeof *was_shown);
@@ -521,7 +520,7 @@ int findings_submit(struct findings *findings, struct inquiry *inquiry,
         free(was_shown);
         free(value);
     }
-    pass.segment = pass.old->log.segments.count - 1;
+    pass.segment = pass.old->segments.count - 1;
     if (result == 0)
         show_progress(&pass, PASS_JUDGE);
     return result;
@@ -529,8 +528,7 @@ int findings_submit(struct findings *findings, struct inquiry *inquiry,
 
 void findings_free(struct findings *findings)
 {
-    if (findings->old)
-        kv_abandon(findings->old);
+    state_destroy(findings->old);
     for (size_t n = 0; n < findings->lists.count; n++)
         free(findings->lists.items[n].bytes);
     free(findings->lists.items);

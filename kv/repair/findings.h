@@ -4,9 +4,9 @@
 #define KV_REPAIR_FINDINGS_H
 
 #include "base/list.h"
+#include "kv/recovery/state.h"
 #include "kv/repair/steady_reader.h"
 #include "kv/salvage.h"
-#include "kv/store.h"
 
 /* One commit's list of changes, from its own record or from its mirror in the next. */
 struct found_list {
@@ -53,15 +53,15 @@ struct found_segment {
 };
 
 /* What lasts through all passes over the device. */
-struct inquiry {
+struct salvage_search {
     struct steady_reader reader;
     struct kv_salvage_progress *progress; /* may be NULL */
     uint64_t steps_shown;
 };
 
 struct findings {
-    struct kv *old; /* holds as much of the checkpoint as would load */
-    bool has_table; /* of segments, and the journal's position */
+    struct store_state *old; /* holds as much of the checkpoint as would load */
+    bool has_table;          /* of segments, and the journal's position */
     bool has_index;
 
     struct found_segment *segments;
@@ -77,11 +77,11 @@ struct findings {
 
 /* Reads the whole store twice, and starts again if a read turns out to have been wrong. Writes
  * nothing. Returns 0 or -ENOMEM; free it either way. */
-int findings_gather(struct findings *findings, struct inquiry *inquiry,
+int findings_gather(struct findings *findings, struct salvage_search *search,
                     const struct superblock *superblock, struct kv_salvage_summary *summary);
 /* Shows the records, which are in order of address, to @judge, and removes those of deleted keys.
  * With no @judge it only completes the progress. */
-int findings_submit(struct findings *findings, struct inquiry *inquiry,
+int findings_submit(struct findings *findings, struct salvage_search *search,
                     struct kv_salvage_judge *judge);
 void findings_free(struct findings *findings);
 

@@ -3,11 +3,12 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "kv/map/segments.h"
+#include "kv/ondisk/journal.h"
 #include "kv/ondisk/marker.h"
 #include "kv/repair/steady_reader.h"
-#include "kv/store.h"
 
-/* What the sessions after the backup's have left on the device. */
+/* What the epochs after the backup's have left on the device. */
 struct later_work {
     uint32_t epoch;    /* the latest; 0 if there was none */
     uint32_t segments; /* the store had at least so many */
@@ -78,7 +79,7 @@ static int find_later_work(struct device *device, const struct superblock *wides
     return result;
 }
 
-/* Makes @superblock what the last of those sessions would have left at a crash. */
+/* Makes @superblock what the last of those epochs would have left at a crash. */
 static void catch_up(struct superblock *superblock, const struct later_work *work)
 {
     const struct commit_record *last = &work->last_commit;

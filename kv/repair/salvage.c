@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "kv/checkpoint/checkpointer.h"
 #include "kv/repair/findings.h"
+#include "kv/store.h"
 
 enum {
     JOURNAL_SEGMENTS = 2, /* that a new journal starts with */
@@ -85,12 +85,12 @@ static uint64_t count_uncertain(const struct findings *findings)
     return count;
 }
 
-static int judge_records(struct findings *findings, struct inquiry *inquiry,
+static int judge_records(struct findings *findings, struct salvage_search *search,
                          struct kv_salvage_judge *judge, struct kv_salvage_summary *summary)
 {
     const size_t before = findings->records.count;
     LIST_SORT(findings->records, compare_addresses);
-    const int result = findings_submit(findings, inquiry, count_uncertain(findings) ? judge : NULL);
+    const int result = findings_submit(findings, search, count_uncertain(findings) ? judge : NULL);
     summary->keys = findings->records.count;
     summary->deleted_keys += before - summary->keys;
     summary->uncertain_keys = count_uncertain(findings);
@@ -101,7 +101,7 @@ static int judge_records(struct findings *findings, struct inquiry *inquiry,
 static void keep_journal(struct findings *findings)
 {
     for (size_t n = 0; findings->has_table && n < findings->lists.count; n++)
-        if (findings->lists.items[n].sequence > findings->old->log.position.sequence)
+        if (findings->lists.items[n].sequence > findings->old->tail.position.sequence)
             findings->segments[findings->lists.items[n].segment].worth = WORTH_KEEPING;
 }
 
@@ -109,8 +109,8 @@ static void keep_journal(struct findings *findings)
  * have it, the commits since are taken to be of one size. */
 static uint64_t written_at(const struct findings *findings, uint32_t number)
 {
-    const struct log *then = &findings->old->log;
-    const struct segment *listed = &then->segments.table[number];
+    const struct log_tail *then = &findings->old->tail;
+    const struct segment *listed = &findings->old->segments.table[number];
     const struct found_segment *found = &findings->segments[number];
     if (found->sequence <= then->position.sequence)
         return found->generation == listed->generation ? listed->written_at : 0;
@@ -122,10 +122,10 @@ static uint64_t written_at(const struct findings *findings, uint32_t number)
     return min_u64(then->clock + (uint64_t)since, findings->clock);
 }
 
-static int add_record(struct kv *kv, const struct findings *findings,
+static int add_record(struct store_state *state, const struct findings *findings,
                       const struct found_record *record)
 {
-    struct segments *segments = &kv->log.segments;
+    struct segments *segments = &state->segments;
     const uint32_t number = segment_number(segments, record->address);
     struct segment *segment = &segments->table[number];
     if (segment->state == SEGMENT_FREE) {
@@ -135,35 +135,39 @@ static int add_record(struct kv *kv, const struct findings *findings,
         segment->written_at = written_at(findings, number);
     }
     segments_add_record(segments, record->address);
-    return index_insert(kv->index, record->digest, record->address);
+    return index_insert(state->index, record->digest, record->address);
 }
 
 /* Segments that a second salvage would need pose as the previous checkpoint's: they are neither
  * written nor listed, and are freed once both superblocks point to the new one. */
-static int fill_store(struct kv *kv, const struct findings *findings, enum segment_worth spared)
+static int fill_store(struct store_state *state, const struct findings *findings,
+                      enum segment_worth spared)
 {
-    struct segments *segments = &kv->log.segments;
-    int result = store_build_begin(kv, 0);
+    struct segments *segments = &state->segments;
+    int result = state_begin_anew(state, 0);
     for (size_t n = 0; n < findings->records.count && result == 0; n++)
-        result = add_record(kv, findings, &findings->records.items[n]);
-    for (uint32_t n = 0; n < findings->old->log.segments.count; n++)
+        result = add_record(state, findings, &findings->records.items[n]);
+    for (uint32_t n = 0; n < findings->old->segments.count; n++)
         if (findings->segments[n].worth >= spared && segments->table[n].state == SEGMENT_FREE)
             segments_set_state(segments, n, SEGMENT_CHECKPOINT);
 
     struct kv_counters counters;
     io_get_counters(&findings->old->io, &counters);
-    io_restore_counters(&kv->io, &counters);
-    kv->log.position.sequence = findings->last_sequence;
-    kv->log.clock = findings->clock;
-    kv->superblock.identity.damage_seen = true; /* until the layer above has checked itself */
+    io_restore_counters(&state->io, &counters);
+    state->tail.position.sequence = findings->last_sequence;
+    state->tail.clock = findings->clock;
+    state->superblock.identity.damage_seen = true; /* until the layer above has checked itself */
     return result;
 }
 
 /* Room to write the journal and the checkpoint now, and for the cleaner to work ever after. */
-static bool has_room(const struct kv *kv, uint64_t keys)
+static bool has_room(const struct store_state *state, uint64_t keys)
 {
-    const struct segments *segments = &kv->log.segments;
-    const uint32_t reserve = checkpoint_reserve(kv, 0); /* for two checkpoints */
+    const struct segments *segments = &state->segments;
+    const uint32_t reserve =
+        2 * checkpoint_segments_to_keep(segments->count, state->index, 0, segments_size(segments));
+    const uint64_t capacity =
+        segments_capacity(segments, state->superblock.identity.spare_percent, 0);
     uint32_t free_now = 0;
     uint32_t free_later = 0;
     for (uint32_t n = 0; n < segments->count; n++) {
@@ -172,7 +176,7 @@ static bool has_room(const struct kv *kv, uint64_t keys)
     }
     return free_now >= JOURNAL_SEGMENTS + reserve / 2 &&
            free_now + free_later >= JOURNAL_SEGMENTS + reserve + 2 &&
-           segments->live + keys * KEY_OVERHEAD <= kv->capacity + kv->geometry.segment_size;
+           segments->live + keys * KEY_OVERHEAD <= capacity + state->geometry.segment_size;
 }
 
 /* Returns 1, having written nothing, if a store as large as @superblock says lacks room. */
@@ -180,15 +184,14 @@ static int rebuild(struct device *device, const struct superblock *superblock,
                    const struct findings *findings, enum segment_worth spared, struct error *error)
 {
     const uint64_t size = superblock->identity.size;
-    struct kv *kv = NULL;
-    int result = store_create(device, superblock, &(struct kv_options){.cache_size = 1}, &kv);
+    struct store_state *state = NULL;
+    int result = state_create(device, NULL, superblock, &state);
     if (result == 0)
-        result = fill_store(kv, findings, spared);
-    const bool fits = result == 0 && has_room(kv, findings->records.count);
+        result = fill_store(state, findings, spared);
+    const bool fits = result == 0 && has_room(state, findings->records.count);
     if (fits && size <= device->size)
-        result = store_build_finish(kv);
-    if (kv)
-        kv_abandon(kv);
+        result = store_write_anew(state);
+    state_destroy(state);
 
     if (result < 0)
         return error_set(error, result, "cannot rebuild it: %s", strerror(-result));
@@ -239,16 +242,16 @@ int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
         return error_set(error, -EOVERFLOW, "it has used up its sessions");
 
     struct findings findings = {0};
-    struct inquiry inquiry = {.progress = progress};
-    result = steady_reader_open(&inquiry.reader, device, &superblock);
+    struct salvage_search search = {.progress = progress};
+    result = steady_reader_open(&search.reader, device, &superblock);
     if (result == 0)
-        result = findings_gather(&findings, &inquiry, &superblock, summary);
+        result = findings_gather(&findings, &search, &superblock, summary);
     if (result == 0) {
         choose_records(&findings, summary);
         keep_journal(&findings);
-        result = judge_records(&findings, &inquiry, judge, summary);
+        result = judge_records(&findings, &search, judge, summary);
     }
-    steady_reader_close(&inquiry.reader);
+    steady_reader_close(&search.reader);
     if (result < 0)
         error_describe(error, "cannot gather its records: %s", strerror(-result));
     else

@@ -3,223 +3,209 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/clock.h"
 #include "base/hash.h"
-#include "base/waiting.h"
-#include "kv/background.h"
 #include "kv/ondisk/compress.h"
-#include "kv/read/reader.h"
-#include "kv/write/committer.h"
 
 enum {
     /* A new key is refused if so many have its digest, long before the index could be. */
     MAX_COLLISIONS = 4 * INDEX_BUCKET_SLOTS
 };
 
-/* What one op will do. */
+/* What is known of one op, besides its struct memtable_op. */
 struct step {
-    uint64_t digest;
-    struct buffer_entry *predecessor; /* in the active buffer */
-    struct buffer_entry *entry;       /* a new one, if the predecessor cannot be overwritten */
-    int64_t old_cost;                 /* 0 if the key is not in the store */
-    struct slice compressed;          /* if not empty, it is stored in place of the op's value */
-    uint32_t same_bucket;             /* the next op in this chain of the duplicate finder */
-    uint32_t bucket;                  /* the first op in the chain that this step's slot heads */
-    uint32_t collisions;              /* other keys that may have its digest */
-    bool needs_read;
-    bool skip;
+    int64_t old_cost;     /* 0 if the key is not in the store */
+    uint32_t same_bucket; /* the next op in this chain of the duplicate finder */
+    uint32_t bucket;      /* the first op in the chain that this step's slot heads */
 };
 
-struct write_plan {
-    size_t arena_need;
+struct admission {
+    struct admission_parts parts;
+    /* Room for the largest batch. */
+    struct memtable_op *ops;
+    struct step *steps;
+    struct map_probe *probes;
+};
+
+/* How much a batch changes the used space. */
+struct price {
     int64_t cost;
-    int64_t new_keys_cost;      /* the part of it that is for keys that the store lacks */
-    uint8_t *compressed_values; /* NULL but for a batch that needed them */
-    struct step steps[];
+    int64_t new_keys_cost; /* the part of it that is for keys that the store lacks */
 };
 
-struct write_plan *write_plan_create(size_t max_ops)
+int admission_create(const struct admission_parts *parts, struct admission **out)
 {
-    return calloc(1, sizeof(struct write_plan) + max_ops * sizeof(struct step));
+    const size_t max_ops = parts->geometry->limits.batch_ops;
+    struct admission *admission = malloc(sizeof *admission);
+    if (!admission)
+        return -ENOMEM;
+    *admission = (struct admission){
+        .parts = *parts,
+        .ops = malloc(max_ops * sizeof *admission->ops),
+        .steps = malloc(max_ops * sizeof *admission->steps),
+        .probes = malloc(max_ops * sizeof *admission->probes),
+    };
+    if (!admission->ops || !admission->steps || !admission->probes) {
+        admission_destroy(admission);
+        return -ENOMEM;
+    }
+    *out = admission;
+    return 0;
 }
 
-static struct slice value_of(const struct kv_op *op)
+void admission_destroy(struct admission *admission)
 {
-    return op->kind == KV_DELETE ? (struct slice){0} : op->value;
+    if (!admission)
+        return;
+    free(admission->ops);
+    free(admission->steps);
+    free(admission->probes);
+    free(admission);
 }
 
-static enum record_type type_of(const struct kv_op *op)
+static struct record record_of(const struct kv_op *op)
 {
     if (op->kind == KV_DELETE)
-        return RECORD_NONE;
-    return op->kind == KV_PUT_METADATA ? RECORD_METADATA : RECORD_DATA;
-}
-
-static int64_t cost_of(enum record_type type, size_t key_size, size_t value_size)
-{
-    return type == RECORD_NONE ? 0 : (int64_t)kv_cost(key_size, value_size);
-}
-
-static struct record record_of(const struct kv_op *op, const struct step *step)
-{
-    const bool is_compressed = step->compressed.size > 0;
+        return (struct record){.type = RECORD_NONE, .key = op->key};
     return (struct record){
-        .type = type_of(op),
-        .codec = is_compressed ? CODEC_ZLIB : CODEC_NONE,
+        .type = op->kind == KV_PUT_METADATA ? RECORD_METADATA : RECORD_DATA,
         .key = op->key,
-        .value = is_compressed ? step->compressed : value_of(op),
+        .value = op->value,
     };
 }
 
-/* Also gives the most that @batch can take of the buffer's arena. */
-static int check_limits(const struct kv_limits *limits, const struct kv_batch *batch, size_t *need)
+static int64_t cost_of(const struct record *record)
+{
+    return record->type == RECORD_NONE ? 0 : (int64_t)kv_cost(record->key.size, record->value.size);
+}
+
+int admission_check_limits(const struct kv_limits *limits, const struct kv_batch *batch,
+                           size_t *need)
 {
     size_t bytes = 0;
     *need = 0;
     if (batch->count > limits->batch_ops)
         return -E2BIG;
     for (size_t n = 0; n < batch->count; n++) {
-        const struct kv_op *op = &batch->ops[n];
-        if (op->key.size == 0 || op->key.size > KV_MAX_KEY_SIZE ||
-            value_of(op).size > limits->value_size)
+        const struct record record = record_of(&batch->ops[n]);
+        if (record.key.size == 0 || record.key.size > KV_MAX_KEY_SIZE ||
+            record.value.size > limits->value_size)
             return -EINVAL;
-        bytes += op->key.size + value_of(op).size;
-        *need += write_buffer_entry_size(op->key.size + value_of(op).size);
+        bytes += record.key.size + record.value.size;
+        *need += write_buffer_entry_size(record.key.size + record.value.size);
     }
     return bytes > limits->batch_bytes ? -E2BIG : 0;
 }
 
-/* Holds writer_lock on return, though not all along. */
-static int wait_for_buffer(struct kv *kv, const struct kv_batch *batch, size_t need)
-{
-    for (;;) {
-        const struct write_buffer *buffer = kv->active;
-        const int result = store_check_writable(kv);
-        if (result < 0 || (buffer->used + need <= buffer->size &&
-                           buffer->keys + batch->count <= kv->geometry.limits.batch_ops))
-            return result;
-        if (batch->no_wait)
-            return -EAGAIN;
-        if (worker_wake(&kv->background.committer)) {
-            kv->writer_waits = true;
-            waiting_warn(WAIT_LONG);
-            pthread_cond_wait(&kv->buffer_emptied, &kv->writer_lock);
-            continue;
-        }
-        pthread_mutex_unlock(&kv->writer_lock);
-        const int committed = kv_commit(kv);
-        pthread_mutex_lock(&kv->writer_lock);
-        if (committed < 0)
-            return committed;
-    }
-}
-
 /* Hashes each key, and skips every op that a later one on the same key overrides. */
-static void begin_steps(const struct kv *kv, const struct kv_batch *batch, struct step *steps)
+static void begin_ops(struct admission *admission, const struct kv_batch *batch)
 {
-    for (size_t n = 0; n < batch->count; n++)
-        steps[n] = (struct step){.digest = hash_key(batch->ops[n].key, kv->key_seed)};
+    struct memtable_op *ops = admission->ops;
+    struct step *steps = admission->steps;
+    for (size_t n = 0; n < batch->count; n++) {
+        ops[n] = (struct memtable_op){
+            .digest = hash_key(batch->ops[n].key, admission->parts.key_seed),
+            .record = record_of(&batch->ops[n]),
+        };
+        steps[n] = (struct step){0};
+    }
     for (uint32_t n = 0; batch->count > 1 && n < batch->count; n++) {
-        uint32_t *bucket = &steps[(steps[n].digest >> 32) * batch->count >> 32].bucket;
+        uint32_t *bucket = &steps[(ops[n].digest >> 32) * batch->count >> 32].bucket;
         for (uint32_t link = *bucket; link != 0; link = steps[link - 1].same_bucket) {
-            struct step *earlier = &steps[link - 1];
-            if (earlier->digest != steps[n].digest)
+            struct memtable_op *earlier = &ops[link - 1];
+            if (earlier->digest != ops[n].digest)
                 continue;
-            earlier->skip |= slice_equal(batch->ops[link - 1].key, batch->ops[n].key);
-            steps[n].collisions += !earlier->skip;
+            earlier->skip |= slice_equal(earlier->record.key, ops[n].record.key);
+            ops[n].collisions += !earlier->skip;
         }
         steps[n].same_bucket = *bucket;
         *bucket = n + 1;
     }
 }
 
-/* Finds what @op replaces, if that takes no read. Needs state_lock. */
-static void probe(struct kv *kv, const struct kv_op *op, struct step *step)
+static bool needs_probe(const struct memtable_op *op)
 {
-    step->predecessor = write_buffer_find(kv->active, step->digest, op->key);
-    const struct buffer_entry *entry = step->predecessor;
-    if (!entry && kv->frozen)
-        entry = write_buffer_find(kv->frozen, step->digest, op->key);
-    if (entry) {
-        step->old_cost = cost_of((enum record_type)entry->type, entry->key_size, entry->value_size);
-        return;
-    }
-
-    /* A matching fingerprint may be another key's, unless ours must be there and it is alone. */
-    uint64_t addresses[INDEX_MAX_MATCHES];
-    const size_t count = index_find(kv->index, step->digest, addresses);
-    kv->lookups++;
-    step->collisions += (uint32_t)count + write_buffer_count(kv->active, step->digest) +
-                        (kv->frozen ? write_buffer_count(kv->frozen, step->digest) : 0);
-    if (count == 1 && op->exists)
-        step->old_cost = place_cost(addresses[0]);
-    else
-        step->needs_read = count > 0;
+    return !op->skip && !op->is_buffered;
 }
 
-/* Works out how much @batch changes the used space. Only writers change which keys exist, so the
- * answer holds as long as writer_lock does. */
-static int plan_batch(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
+/* Finds what each op replaces. Only writers change which keys exist, so the answers hold. */
+static int find_old_costs(struct admission *admission, const struct kv_batch *batch)
 {
-    begin_steps(kv, batch, plan->steps);
-    pthread_mutex_lock(&kv->state_lock);
+    const struct admission_parts *parts = &admission->parts;
+    size_t probed = 0;
+    memtable_probe(parts->memtable, admission->ops, batch->count);
     for (size_t n = 0; n < batch->count; n++)
-        index_prefetch(kv->index, plan->steps[n].digest);
-    for (size_t n = 0; n < batch->count; n++)
-        if (!plan->steps[n].skip)
-            probe(kv, &batch->ops[n], &plan->steps[n]);
-    pthread_mutex_unlock(&kv->state_lock);
+        if (needs_probe(&admission->ops[n]))
+            admission->probes[probed++].digest = admission->ops[n].digest;
+    map_probe(parts->map, admission->probes, probed, NULL);
+    reader_count_lookups(parts->reader, probed);
 
-    plan->cost = plan->new_keys_cost = 0;
+    struct map_probe *probe = admission->probes;
     for (size_t n = 0; n < batch->count; n++) {
-        const struct kv_op *op = &batch->ops[n];
-        struct step *step = &plan->steps[n];
-        if (step->needs_read) {
-            uint64_t address;
-            const int result = lookup_place(kv, op->key, step->digest, &address);
-            if (result < 0)
-                return result;
-            step->old_cost = place_cost(address);
+        struct memtable_op *op = &admission->ops[n];
+        if (!needs_probe(op)) {
+            admission->steps[n].old_cost = cost_of(&op->buffered);
+            continue;
         }
-        step->skip |= op->kind == KV_DELETE && step->old_cost == 0;
-        if (!step->skip && step->old_cost == 0 && step->collisions >= MAX_COLLISIONS)
-            return -ENOSPC;
-        const int64_t cost = cost_of(type_of(op), op->key.size, value_of(op).size);
-        if (!step->skip)
-            plan->cost += cost - step->old_cost;
-        if (!step->skip && step->old_cost == 0)
-            plan->new_keys_cost += cost;
+        /* A matching fingerprint may be another key's, unless ours must be there and it is alone.
+         */
+        const bool needs_read = probe->matches > (batch->ops[n].exists ? 1 : 0);
+        const int result = needs_read ? reader_find_address(parts->reader, op->record.key,
+                                                            op->digest, &probe->address)
+                                      : 0;
+        if (result < 0)
+            return result;
+        op->collisions += probe->matches;
+        admission->steps[n].old_cost = space_cost_of(probe++->address);
     }
     return 0;
+}
+
+static int price_ops(struct admission *admission, size_t count, struct price *price)
+{
+    for (size_t n = 0; n < count; n++) {
+        struct memtable_op *op = &admission->ops[n];
+        op->is_stored = admission->steps[n].old_cost > 0;
+        op->skip |= op->record.type == RECORD_NONE && !op->is_stored;
+        if (op->skip)
+            continue;
+        if (!op->is_stored && op->collisions >= MAX_COLLISIONS)
+            return -ENOSPC;
+        price->cost += cost_of(&op->record) - admission->steps[n].old_cost;
+        price->new_keys_cost += op->is_stored ? 0 : cost_of(&op->record);
+    }
+    return 0;
+}
+
+static bool fits(const struct admission *admission, int64_t cost, uint64_t reserve)
+{
+    const struct kv_space space = space_get(admission->parts.space);
+    return cost <= 0 || space.used + (uint64_t)cost <= space.capacity + reserve;
 }
 
 /* What is left of a compressed record may take more room than all of it did, unless it is
  * compressed too. So a batch that would need the reserve has the records that grow compressed,
  * whatever the options say, and before it is admitted, so that their cost is known. */
-static int compress_what_grows(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
+static int compress_what_grows(struct admission *admission, size_t count, size_t need,
+                               struct price *price, uint8_t **values)
 {
-    if (!batch->use_reserve || plan->cost <= 0 || kv->used + plan->cost <= (int64_t)kv->capacity)
-        return 0;
     size_t filled = 0;
-    for (size_t n = 0; n < batch->count; n++) {
-        const struct kv_op *op = &batch->ops[n];
-        struct step *step = &plan->steps[n];
-        const int64_t plain_cost = cost_of(type_of(op), op->key.size, value_of(op).size);
-        if (step->skip || step->old_cost == 0 || plain_cost <= step->old_cost)
+    for (size_t n = 0; n < count; n++) {
+        struct memtable_op *op = &admission->ops[n];
+        const int64_t plain_cost = cost_of(&op->record);
+        if (op->skip || !op->is_stored || plain_cost <= admission->steps[n].old_cost)
             continue;
-        if (!plan->compressed_values)
-            plan->compressed_values = malloc(plan->arena_need);
-        if (!plan->compressed_values)
+        if (!*values && !(*values = malloc(need)))
             return -ENOMEM;
-        uint8_t *to = plan->compressed_values + filled;
         size_t size;
-        const int result = compress_hard(op->value, to, &size);
+        const int result = compress_hard(op->record.value, *values + filled, &size);
         if (result < 0)
             return result;
-        step->compressed = (struct slice){to, size};
+        if (size == 0)
+            continue;
+        op->record.codec = CODEC_ZLIB;
+        op->record.value = (struct slice){*values + filled, size};
         filled += size;
-        if (size > 0)
-            plan->cost += cost_of(type_of(op), op->key.size, size) - plain_cost;
+        price->cost += cost_of(&op->record) - plain_cost;
     }
     return 0;
 }
@@ -228,107 +214,29 @@ static int compress_what_grows(struct kv *kv, const struct kv_batch *batch, stru
  * growth must leave part of the reserve, or it would block the only way out of a full store. The
  * capacity leaves a segment for the reserve, and even the smallest is sure to hold 5/8 of itself.
  */
-static uint64_t reserve_for(const struct kv *kv, const struct kv_batch *batch,
-                            const struct write_plan *plan)
+static uint64_t reserve_for(const struct admission *admission, const struct price *price)
 {
-    const uint64_t eighths = plan->cost > plan->new_keys_cost ? 4 : 5;
-    return batch->use_reserve ? kv->geometry.segment_size / 8 * eighths : 0;
+    const uint64_t eighths = price->cost > price->new_keys_cost ? 4 : 5;
+    return admission->parts.geometry->segment_size / 8 * eighths;
 }
 
-/* Invariant 9: the capacity is small enough that whatever is admitted will find room. */
-static bool has_space(struct kv *kv, const struct kv_batch *batch, const struct write_plan *plan)
+int admission_admit(struct admission *admission, const struct kv_batch *batch, size_t need)
 {
-    return plan->cost <= 0 ||
-           kv->used + plan->cost <= (int64_t)(kv->capacity + reserve_for(kv, batch, plan));
-}
-
-/* Copies the ops that need new entries into the buffer, where no reader sees them yet. */
-static void stage(struct kv *kv, const struct kv_batch *batch, struct write_plan *plan)
-{
-    struct write_buffer *buffer = kv->active;
-    size_t slack = (size_t)align_down(buffer->size - buffer->used - plan->arena_need, 8);
-    for (size_t n = 0; n < batch->count; n++) {
-        const struct kv_op *op = &batch->ops[n];
-        struct step *step = &plan->steps[n];
-        const struct record record = record_of(op, step);
-        const size_t size = op->key.size + record.value.size;
-        if (step->skip || (step->predecessor && size <= step->predecessor->capacity))
-            continue;
-
-        /* A value that has grown once will grow again, as when a file is appended to. */
-        const size_t headroom = step->predecessor ? min_size(align_down(size, 8), slack) : 0;
-        slack -= headroom;
-        step->entry = write_buffer_allocate(buffer, step->digest, op->key, size + headroom);
-        step->entry->replaces =
-            step->predecessor ? step->predecessor->replaces : step->old_cost > 0;
-        buffer_entry_set(step->entry, &record);
-    }
-}
-
-static void publish(struct kv *kv, const struct kv_batch *batch, const struct write_plan *plan)
-{
-    pthread_mutex_lock(&kv->state_lock);
-    for (size_t n = 0; n < batch->count; n++) {
-        const struct step *step = &plan->steps[n];
-        if (step->entry) {
-            write_buffer_link(kv->active, step->entry, step->predecessor);
-        } else if (!step->skip) {
-            const struct record record = record_of(&batch->ops[n], step);
-            buffer_entry_set(step->predecessor, &record);
-        }
-    }
-    pthread_mutex_unlock(&kv->state_lock);
-    kv->active->cost += plan->cost;
-    kv->used += plan->cost;
-    kv->batches++;
-    io_count(&kv->io, KV_APP_BYTES_WRITTEN, batch->app_bytes);
-}
-
-static int admit(struct kv *kv, const struct kv_batch *batch, size_t need, uint64_t *sleep_ns)
-{
-    int result = wait_for_buffer(kv, batch, need);
-    kv->plan->arena_need = need;
+    struct price price = {0};
+    uint8_t *compressed_values = NULL;
+    begin_ops(admission, batch);
+    int result = find_old_costs(admission, batch);
     if (result == 0)
-        result = plan_batch(kv, batch, kv->plan);
-    if (result == 0)
-        result = compress_what_grows(kv, batch, kv->plan);
-    if (result < 0)
-        return result;
-    if (!has_space(kv, batch, kv->plan))
-        return -ENOSPC;
-
-    const size_t used_before = kv->active->used;
-    const double fill_before = commit_buffer_fill(kv);
-    stage(kv, batch, kv->plan);
-    publish(kv, batch, kv->plan);
-    if (commit_is_due(kv))
-        worker_wake(&kv->background.committer);
-    if (!batch->no_wait && kv->frozen) {
-        const struct paced_batch paced = {kv->active->used - used_before, fill_before,
-                                          commit_buffer_fill(kv), clock_now_ns() - kv->frozen_at};
-        *sleep_ns = pacing_sleep_ns(&kv->pacing, &paced);
+        result = price_ops(admission, batch->count, &price);
+    if (result == 0 && batch->use_reserve && !fits(admission, price.cost, 0))
+        result = compress_what_grows(admission, batch->count, need, &price, &compressed_values);
+    if (result == 0 &&
+        !fits(admission, price.cost, batch->use_reserve ? reserve_for(admission, &price) : 0))
+        result = -ENOSPC;
+    if (result == 0) {
+        memtable_add(admission->parts.memtable, admission->ops, batch->count, need, price.cost);
+        space_charge(admission->parts.space, price.cost);
     }
-    return 0;
-}
-
-int kv_write(struct kv *kv, const struct kv_batch *batch)
-{
-    size_t need;
-    uint64_t sleep_ns = 0;
-    int result = check_limits(&kv->geometry.limits, batch, &need);
-    if (result < 0)
-        return result;
-
-    pthread_mutex_lock(&kv->writer_lock);
-    result = admit(kv, batch, need, &sleep_ns);
-    free(kv->plan->compressed_values);
-    kv->plan->compressed_values = NULL;
-    pthread_mutex_unlock(&kv->writer_lock);
-    if (result == 0)
-        background_note_activity(kv);
-    if (sleep_ns > 0) {
-        waiting_warn(WAIT_LONG);
-        clock_sleep_ns(sleep_ns);
-    }
+    free(compressed_values);
     return result;
 }

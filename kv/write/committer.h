@@ -1,23 +1,45 @@
-/* Turns the write buffer into a commit: kv_commit() and kv_sync(). */
+/* Turns the write buffer into a commit, one at a time, and makes it durable. Thread-safe. */
 #ifndef KV_WRITE_COMMITTER_H
 #define KV_WRITE_COMMITTER_H
 
-#include "kv/store.h"
+#include "kv/checkpoint/epoch.h"
+#include "kv/clean/cleaner.h"
+#include "kv/write/writer.h"
 
-/* How full the active buffer is, from 0 to 1: of bytes or of keys, whichever will run out first.
- * Needs writer_lock. */
-static inline double commit_buffer_fill(const struct kv *kv)
-{
-    const double bytes = (double)kv->active->used / (double)kv->active->size;
-    const double keys = (double)kv->active->keys / (double)kv->geometry.limits.batch_ops;
-    return bytes > keys ? bytes : keys;
-}
+struct committer;
 
-/* Whether the active buffer is half full, which leaves writers the other half to go on with until
- * the committer gets to it. Needs writer_lock. */
-static inline bool commit_is_due(const struct kv *kv)
-{
-    return commit_buffer_fill(kv) >= 0.5;
-}
+/* Embed it to give @after_commit more state. */
+struct commit_listener {
+    /* May flush and checkpoint, but not call the committer. */
+    void (*after_commit)(struct commit_listener *listener);
+};
+
+struct committer_parts {
+    struct io *io;
+    const struct geometry *geometry;
+    struct space *space;
+    struct flusher *flusher;
+    struct log *log;
+    struct epochs *epochs;
+    struct cleaner *cleaner;
+    struct memtable *memtable;
+    struct writer *writer;
+    struct commit_listener *listener;
+    bool compresses;
+};
+
+/* Returns 0 or -ENOMEM. */
+int committer_create(const struct committer_parts *parts, struct committer **out);
+void committer_destroy(struct committer *committer);
+
+/* As kv_commit() and kv_sync(). */
+int committer_commit(struct committer *committer);
+int committer_sync(struct committer *committer);
+/* How many of writer_batches() are durable. */
+uint64_t committer_durable_batches(const struct committer *committer);
+
+/* Between these two, no buffer is frozen or thawed. */
+void committer_pause(struct committer *committer);
+void committer_resume(struct committer *committer);
 
 #endif

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "kv/ondisk/geometry.h"
 
 static_assert(sizeof(struct buffer_entry) + 8 <= WRITE_BUFFER_ENTRY_OVERHEAD, "as promised");
 

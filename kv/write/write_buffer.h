@@ -1,14 +1,10 @@
 /* Puts and deletes that wait for their commit. A rewrite replaces its predecessor here, and so
  * never reaches the device. All memory is taken at the start, so a write cannot run out of it.
- * No locking; store.h says which lock guards what. */
+ * It does no locking. */
 #ifndef KV_WRITE_WRITE_BUFFER_H
 #define KV_WRITE_WRITE_BUFFER_H
 
 #include "kv/ondisk/record.h"
-
-enum {
-    WRITE_BUFFER_ENTRY_OVERHEAD = 32 /* header and alignment, at most */
-};
 
 struct buffer_entry {
     uint64_t digest;

@@ -27,17 +27,16 @@ static void change(struct sample *sample, unsigned count)
 static void write_journal(struct sample *sample)
 {
     struct kv *kv = sample->store.kv;
-    const struct journal_position *position = &kv->log.position;
     for (unsigned n = 0; n < SAMPLE_COMMITS; n++) {
-        const struct journal_position before = *position;
-        while (position->sequence == before.sequence) {
+        const struct journal_position before = log_get_tail(kv->log).position;
+        while (log_get_tail(kv->log).position.sequence == before.sequence) {
             change(sample, n % 4 ? 3 : 16);
             REQUIRE_OK(kv_sync(kv));
         }
-        sample->commits[n] =
-            (uint64_t)position->current.segment * TEST_SEGMENT_SIZE +
-            (position->current.segment == before.current.segment ? before.offset : 0);
-        REQUIRE(position->sequence == before.sequence + 1);
+        const struct journal_position after = log_get_tail(kv->log).position;
+        sample->commits[n] = (uint64_t)after.current.segment * TEST_SEGMENT_SIZE +
+                             (after.current.segment == before.current.segment ? before.offset : 0);
+        REQUIRE(after.sequence == before.sequence + 1);
     }
 }
 
@@ -59,9 +58,10 @@ struct sample *sample_create(uint64_t seed, bool cleanly)
     REQUIRE_OK(kv_sync(store->kv));
     REQUIRE_OK(kv_grow(store->kv, format.size + 20 * (uint64_t)TEST_SEGMENT_SIZE, NULL));
     REQUIRE_OK(kv_checkpoint(store->kv));
-    const struct checkpoint_root root = store->kv->superblock.checkpoint;
+    const struct checkpoint_root root = superblock_writer_get(store->kv->superblocks).checkpoint;
     write_journal(sample);
-    REQUIRE(root.pages > 1 && store->kv->superblock.checkpoint.generation == root.generation);
+    REQUIRE(root.pages > 1 &&
+            superblock_writer_get(store->kv->superblocks).checkpoint.generation == root.generation);
     for (unsigned copy = 0; copy < 2; copy++)
         sample->checkpoints[copy] = (uint64_t)root.first_segment[copy] * TEST_SEGMENT_SIZE;
 

@@ -2,7 +2,7 @@
  * read, so the device itself can play the other thread. */
 #include <errno.h>
 
-#include "kv/clean/round.h"
+#include "kv/store.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_store.h"
@@ -75,6 +75,17 @@ static void put_and_delete(struct test_store *store)
     REQUIRE_OK(kv_commit(store->kv));
 }
 
+static int clean_one_round(struct kv *kv)
+{
+    const struct round_parts parts = {kv->scan_parts,   &kv->space,     kv->placement, kv->log,
+                                      kv->checkpointer, kv->options.gc, false};
+    struct round *round;
+    REQUIRE_OK(round_create(&parts, &round));
+    const int result = round_run(round, false);
+    round_destroy(round);
+    return result;
+}
+
 /* Invariant 7. Keys change after the cleaner has found them live in its first victim, while it
  * reads its second. */
 START_TEST(the_cleaner_never_undoes_a_put_or_a_delete)
@@ -89,7 +100,7 @@ START_TEST(the_cleaner_never_undoes_a_put_or_a_delete)
     REQUIRE_OK(kv_sync(store->kv));
 
     intrude_after(&stage, 1, put_and_delete);
-    ck_assert_int_eq(cleaner_round_run(store->kv, false), 0);
+    ck_assert_int_eq(clean_one_round(store->kv), 0);
     ck_assert_uint_gt(test_kv_stats(store->kv).total.of[KV_WRITTEN_CLEANER], 0);
     REQUIRE_OK(kv_sync(store->kv));
 

@@ -1,7 +1,7 @@
 /* Costs that must not grow with the store. */
 #include <errno.h>
 
-#include "kv/checkpoint/checkpointer.h"
+#include "kv/checkpoint/schedule.h"
 #include "kv/map/victims.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"

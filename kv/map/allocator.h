@@ -1,0 +1,59 @@
+/* Handing segments out and taking them back. Only the log takes any, so what it has found to be
+ * free stays so. */
+#ifndef KV_MAP_ALLOCATOR_H
+#define KV_MAP_ALLOCATOR_H
+
+#include "index/index.h"
+#include "kv/map/segments.h"
+#include "kv/ondisk/journal.h"
+
+struct map;
+
+/* The whole map at one moment. */
+struct map_usage {
+    uint32_t segments;
+    uint32_t free;
+    uint32_t draining;
+    uint32_t journal;
+    /* Free ones to keep, so that a checkpoint can always be written, now and after that one. */
+    uint32_t reserve;
+    uint64_t live_bytes;
+    uint64_t journal_live_bytes;
+    uint64_t lost_keys;
+    uint64_t checkpoint_bytes; /* at most, for one copy */
+    struct index_stats index;
+    bool index_needs_rebuild;
+};
+
+/* The reserve allows for @more_keys. */
+struct map_usage map_get_usage(struct map *map, uint64_t more_keys);
+
+/* Takes a free segment, of which there must be one. */
+uint32_t map_open_segment(struct map *map, enum segment_state state, uint8_t head,
+                          uint64_t generation);
+
+/* An open segment, and where its records end. */
+struct open_segment {
+    struct segment_use use;
+    uint32_t fill;
+};
+
+/* Opens the newest segment of each of the first @count heads again, if it has any. */
+void map_reopen_heads(struct map *map, struct open_segment *heads, unsigned count);
+/* After the write itself, since readahead caches whatever lies below a segment's fill. */
+void map_note_written(struct map *map, const struct open_segment *segment, uint64_t clock,
+                      uint64_t sequence);
+
+/* As in segments.h. */
+void map_drain_if_empty(struct map *map, uint32_t segment);
+void map_reclaim(struct map *map, uint64_t durable, uint64_t confirmed);
+uint32_t map_next_to_discard(struct map *map);
+void map_set_aside(struct map *map, uint32_t segment);
+int map_grow(struct map *map, uint32_t count);
+
+/* Gives the backup superblock a segment if it has none and one can be spared, or a new one if the
+ * store has outgrown its own. Returns the one that it has now, or NO_SEGMENT. The log takes none
+ * until the superblock says so. */
+uint32_t map_place_backup(struct map *map);
+
+#endif

@@ -1,0 +1,70 @@
+#include "kv/ondisk/checkpoint_table.h"
+
+#include "kv/ondisk/mirror_stream.h"
+
+static uint8_t *put_use(uint8_t *to, struct segment_use use)
+{
+    return put_u64(put_u32(to, use.segment), use.generation);
+}
+
+static struct segment_use take_use(struct reader *from)
+{
+    const uint32_t segment = take_u32(from);
+    return (struct segment_use){segment, take_u64(from)};
+}
+
+void checkpoint_encode_header(uint8_t to[CHECKPOINT_HEADER_SIZE],
+                              const struct checkpoint_header *header)
+{
+    const struct journal_position *position = &header->position;
+    to = put_u32(put_u64(to, position->sequence), position->epoch);
+    to = put_u32(put_use(put_use(to, position->current), position->next), position->offset);
+    put_u32(put_u64(to, header->clock), header->segment_count);
+}
+
+struct checkpoint_header checkpoint_decode_header(const uint8_t bytes[CHECKPOINT_HEADER_SIZE])
+{
+    struct reader from = reader_of((struct slice){bytes, CHECKPOINT_HEADER_SIZE});
+    struct checkpoint_header header;
+    header.position.sequence = take_u64(&from);
+    header.position.epoch = take_u32(&from);
+    header.position.current = take_use(&from);
+    header.position.next = take_use(&from);
+    header.position.offset = take_u32(&from);
+    header.clock = take_u64(&from);
+    header.segment_count = take_u32(&from);
+    return header;
+}
+
+void checkpoint_encode_segment(uint8_t to[CHECKPOINT_SEGMENT_SIZE],
+                               const struct checkpoint_segment *segment)
+{
+    to = put_u64(put_use(to, segment->use), segment->written_at);
+    put_u8(put_u32(to, segment->fill), segment->head);
+}
+
+struct checkpoint_segment checkpoint_decode_segment(const uint8_t bytes[CHECKPOINT_SEGMENT_SIZE])
+{
+    struct reader from = reader_of((struct slice){bytes, CHECKPOINT_SEGMENT_SIZE});
+    struct checkpoint_segment segment;
+    segment.use = take_use(&from);
+    segment.written_at = take_u64(&from);
+    segment.fill = take_u32(&from);
+    segment.head = take_u8(&from);
+    return segment;
+}
+
+uint64_t checkpoint_size_bound(uint32_t segment_count, const struct index *index,
+                               uint64_t more_keys)
+{
+    return CHECKPOINT_HEADER_SIZE + (uint64_t)segment_count * CHECKPOINT_SEGMENT_SIZE +
+           index_snapshot_bound(index, more_keys) + sizeof(uint32_t);
+}
+
+uint32_t checkpoint_segments_to_keep(uint32_t segment_count, const struct index *index,
+                                     uint64_t more_keys, uint32_t segment_size)
+{
+    /* A little over, since an index rebuilt by replay may have split at other moments. */
+    const uint64_t bytes = checkpoint_size_bound(segment_count, index, more_keys);
+    return mirror_stream_segments(bytes + bytes / 32, segment_size);
+}
