@@ -20,6 +20,14 @@ test_users_mount_although_dev_fuse_is_for_root_alone() {
     assert_eq "$(stat -c %a /dev/fuse)" 600
 }
 
+test_users_unmount_although_there_is_no_mtab() {
+    isolate
+    cp -a /etc etc
+    rm etc/mtab
+    mount --bind etc /etc
+    assert_passes users.sh a_user_makes_mounts_and_unmounts
+}
+
 test_a_strict_umask_changes_nothing() {
     isolate
     umask 077

@@ -2,7 +2,7 @@
 # For cases that need the machine to look a certain way. Source it after lib.sh.
 
 # isolate: call it first in a case. It restarts the case in mount and process namespaces of its own,
-# where the built helpers are in /sbin and any user may open /dev/fuse. Whatever is mounted or
+# where the built helpers are in /sbin and any user may use FUSE. Whatever is mounted or
 # running there ends with the case.
 isolate() {
     if [[ -z ${ISOLATED:-} ]]; then
@@ -15,6 +15,7 @@ isolate() {
     drop_inherited_mounts
     show_helpers_in_sbin "$SCRATCH/.helpers"
     open_fuse_to_all "$SCRATCH/.devices"
+    provide_mtab "$SCRATCH/.etc"
     mkdir -p "$MNT"
 }
 
@@ -48,6 +49,15 @@ open_fuse_to_all() {
     mount -t tmpfs -o mode=755,dev devices "$1"
     mknod -m 666 "$1/fuse" c 10 229 || lacking "needs CAP_MKNOD, or a /dev/fuse of mode 666"
     mount --bind "$1/fuse" /dev/fuse
+}
+
+# provide_mtab NEW_DIR: fusermount3 unmounts only with /etc/mtab, which is made at boot.
+provide_mtab() {
+    [[ ! -e /etc/mtab ]] || return 0
+    mkdir -m 755 "$1"
+    mount -t tmpfs -o mode=755 etc "$1"
+    ln -s /proc/self/mounts "$1/mtab"
+    mount -t overlay -o "lowerdir=$1:/etc" etc /etc
 }
 
 # as_user UID COMMAND...: with that number as its only group too.

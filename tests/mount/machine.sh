@@ -13,6 +13,8 @@ fuse_problem() {
         echo "root may not mount here: start the container with --cap-add SYS_ADMIN"
     elif ((EUID != 0)) && [[ ! -u $(command -v fusermount3) ]]; then
         echo "fusermount3 is missing or not setuid: run 'apt-get install --reinstall fuse3' as root"
+    elif ((EUID != 0)) && [[ ! -e /etc/mtab ]]; then
+        echo "fusermount3 needs /etc/mtab: run 'ln -s /proc/self/mounts /etc/mtab' as root"
     else
         return 0
     fi
