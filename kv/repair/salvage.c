@@ -252,10 +252,10 @@ int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
         result = judge_records(&findings, &search, judge, summary);
     }
     steady_reader_close(&search.reader);
-    if (result < 0)
-        error_describe(error, "cannot gather its records: %s", strerror(-result));
-    else
+    if (result == 0)
         result = rebuild_with_room(device, superblock, &findings, error);
+    else
+        error_describe(error, "cannot gather its records: %s", strerror(-result));
     findings_free(&findings);
     return result;
 }

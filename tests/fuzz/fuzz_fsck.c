@@ -4,7 +4,7 @@
 
 #include "base/list.h"
 #include "fs/check.h"
-#include "kv/salvage.h"
+#include "fs/salvage.h"
 #include "tests/fuzz/forgery.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/require.h"
@@ -61,7 +61,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     if (opened == -EUCLEAN || (opened == 0 && size % 4 == 0)) {
         struct kv_salvage_summary summary;
         test_store_kill(store);
-        if (kv_salvage(&store->device->base, NULL, &summary, NULL) == 0)
+        if (fs_salvage(&store->device->base, NULL, &summary, NULL) == 0)
             test_store_open(store);
     }
     if (!store->kv)
