@@ -411,12 +411,12 @@ static int load_checkpoint(struct findings *findings)
         findings->segments[n] = (struct found_segment){
             .generation = listed->generation,
             .head = listed->head,
-            .worth = listed->state == SEGMENT_CHECKPOINT ? WORTH_KEEPING : WORTH_NOTHING,
+            .is_needed = listed->state == SEGMENT_CHECKPOINT,
         };
     }
     for (unsigned copy = 0; copy < 2 && findings->has_table; copy++) {
         const uint32_t first = findings->old->superblock.checkpoint.first_segment[copy];
-        findings->segments[first].worth = WORTH_KEEPING;
+        findings->segments[first].is_needed = true;
     }
     return result == -ENOMEM ? result : 0;
 }

@@ -37,19 +37,12 @@ struct found_record {
     uint64_t address;
 };
 
-/* What a segment is to a second salvage, if this one is cut short. */
-enum segment_worth {
-    WORTH_NOTHING,
-    WORTH_DELETES, /* without it, more deleted keys come back */
-    WORTH_KEEPING,
-};
-
 struct found_segment {
     uint64_t generation; /* its latest; 0 if nothing names it */
     uint64_t sequence;   /* the last commit known to have written to it */
     uint32_t fill;       /* the end of its last intact record */
     uint8_t head;        /* JOURNAL_HEAD if nothing names it */
-    enum segment_worth worth;
+    bool is_needed;      /* by a second salvage, if this one is cut short */
 };
 
 /* What lasts through all passes over the device. */

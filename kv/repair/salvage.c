@@ -64,8 +64,7 @@ static void choose_records(struct findings *findings, struct kv_salvage_summary 
             records[kept++] = newest;
             continue;
         }
-        enum segment_worth *worth = &findings->segments[killer->segment].worth;
-        *worth = killer->removes && *worth != WORTH_KEEPING ? WORTH_DELETES : WORTH_KEEPING;
+        findings->segments[killer->segment].is_needed = true;
         summary->deleted_keys += killer->removes;
     }
     findings->records.count = kept;
@@ -102,7 +101,7 @@ static void keep_journal(struct findings *findings)
 {
     for (size_t n = 0; findings->has_table && n < findings->lists.count; n++)
         if (findings->lists.items[n].sequence > findings->old->tail.position.sequence)
-            findings->segments[findings->lists.items[n].segment].worth = WORTH_KEEPING;
+            findings->segments[findings->lists.items[n].segment].is_needed = true;
 }
 
 /* The clock at a segment's last write, which the cleaner goes by. Where the checkpoint does not
@@ -140,15 +139,14 @@ static int add_record(struct store_state *state, const struct findings *findings
 
 /* Segments that a second salvage would need pose as the previous checkpoint's: they are neither
  * written nor listed, and are freed once both superblocks point to the new one. */
-static int fill_store(struct store_state *state, const struct findings *findings,
-                      enum segment_worth spared)
+static int fill_store(struct store_state *state, const struct findings *findings)
 {
     struct segments *segments = &state->segments;
     int result = state_begin_anew(state, 0);
     for (size_t n = 0; n < findings->records.count && result == 0; n++)
         result = add_record(state, findings, &findings->records.items[n]);
     for (uint32_t n = 0; n < findings->old->segments.count; n++)
-        if (findings->segments[n].worth >= spared && segments->table[n].state == SEGMENT_FREE)
+        if (findings->segments[n].is_needed && segments->table[n].state == SEGMENT_FREE)
             segments_set_state(segments, n, SEGMENT_CHECKPOINT);
 
     struct kv_counters counters;
@@ -181,13 +179,13 @@ static bool has_room(const struct store_state *state, uint64_t keys)
 
 /* Returns 1, having written nothing, if a store as large as @superblock says lacks room. */
 static int rebuild(struct device *device, const struct superblock *superblock,
-                   const struct findings *findings, enum segment_worth spared, struct error *error)
+                   const struct findings *findings, struct error *error)
 {
     const uint64_t size = superblock->identity.size;
     struct store_state *state = NULL;
     int result = state_create(device, NULL, superblock, &state);
     if (result == 0)
-        result = fill_store(state, findings, spared);
+        result = fill_store(state, findings);
     const bool fits = result == 0 && has_room(state, findings->records.count);
     if (fits && size <= device->size)
         result = store_write_anew(state);
@@ -208,11 +206,8 @@ static int rebuild_with_room(struct device *device, struct superblock superblock
 {
     struct kv_identity *identity = &superblock.identity;
     const uint64_t step = align_up(identity->size / GROWTH_DIVISOR, identity->segment_size);
-    /* In a full store, every empty segment may hold the commits of some deletes. */
-    int result = rebuild(device, &superblock, findings, WORTH_DELETES, error);
-    if (result <= 0)
-        return result;
-    while ((result = rebuild(device, &superblock, findings, WORTH_KEEPING, error)) > 0) {
+    int result;
+    while ((result = rebuild(device, &superblock, findings, error)) > 0) {
         identity->size += step;
         if (identity->size > KV_MAX_STORE_SIZE ||
             superblock_segment_count(&superblock) > MAX_SEGMENT_COUNT)

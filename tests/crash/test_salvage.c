@@ -265,30 +265,6 @@ START_TEST(revived_keys_that_leave_no_room_make_the_store_grow)
 }
 END_TEST
 
-/* Each segment that is empty was a journal, and holds both a record and its deletion. */
-START_TEST(the_memory_of_deletes_yields_to_the_need_for_room)
-{
-    struct test_store store;
-    test_store_create(&store, NULL);
-    uint32_t end = 0;
-    while (test_put(&store, end, 1, TEST_BLOCK_SIZE) == 0)
-        end++;
-    REQUIRE_OK(test_delete(&store, --end));
-    for (uint32_t id = end; id < end + 2000; id++) {
-        REQUIRE_OK(test_put(&store, id, 1, 8));
-        REQUIRE_OK(kv_sync(store.kv));
-        REQUIRE_OK(test_delete(&store, id));
-        REQUIRE_OK(kv_sync(store.kv));
-    }
-    test_store_close(&store);
-    wipe_checkpoint(&store);
-    salvage_and_open(&store);
-    test_expect_range(&store, 0, end, 1, TEST_BLOCK_SIZE);
-    test_store_close(&store);
-    test_store_destroy(&store);
-}
-END_TEST
-
 /* What the cleaner goes by. */
 START_TEST(segments_keep_their_heads_ends_and_order_of_age)
 {
@@ -362,7 +338,6 @@ END_TEST
 Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF("salvage", revived_keys_that_leave_no_room_make_the_store_grow,
-                            the_memory_of_deletes_yields_to_the_need_for_room,
                             segments_keep_their_heads_ends_and_order_of_age);
     suite_add_loop(suite, a_sound_store_comes_through_unchanged, 2);
     suite_add_loop(suite, no_live_key_is_lost_or_outdated, 4 * WOUND_COUNT);
