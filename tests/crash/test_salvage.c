@@ -2,8 +2,8 @@
 #include <errno.h>
 
 #include "fs/check.h"
+#include "kv/recovery/recovery.h"
 #include "kv/salvage.h"
-#include "kv/store.h"
 #include "tests/crash/sample.h"
 #include "tests/crash/trial.h"
 #include "tests/support/failing_allocator.h"
@@ -265,20 +265,32 @@ START_TEST(revived_keys_that_leave_no_room_make_the_store_grow)
 }
 END_TEST
 
+static void read_segment_table(struct test_store *store, struct segment *table)
+{
+    struct device *device = &store->device->base;
+    struct superblock superblock;
+    struct store_state *state;
+    REQUIRE_OK(superblock_read(&(struct io){.device = device}, &superblock, NULL));
+    REQUIRE_OK(state_create(device, NULL, &superblock, &state));
+    REQUIRE_OK(recover(state, NULL));
+    memcpy(table, state->segments.table, state->segments.count * sizeof *table);
+    state_destroy(state);
+}
+
 /* What the cleaner goes by. */
 START_TEST(segments_keep_their_heads_ends_and_order_of_age)
 {
     struct test_store store;
     test_store_create(&store, NULL);
     test_put_range(&store, 0, 400, 1, TEST_BLOCK_SIZE);
-    test_store_reopen(&store);
-    struct segment before[TEST_STORE_SIZE / TEST_SEGMENT_SIZE];
-    memcpy(before, store.kv->log.segments.table, sizeof before);
     test_store_close(&store);
+    struct segment before[TEST_STORE_SIZE / TEST_SEGMENT_SIZE];
+    struct segment after[ARRAY_SIZE(before)];
+    read_segment_table(&store, before);
     wipe_checkpoint(&store);
     salvage_and_open(&store);
 
-    const struct segment *after = store.kv->log.segments.table;
+    read_segment_table(&store, after);
     for (size_t n = 0; n < ARRAY_SIZE(before); n++) {
         if (before[n].records == 0 || before[n].head == JOURNAL_HEAD)
             continue;
