@@ -33,7 +33,7 @@ include docs/local.mk
 include debian/local.mk
 include tests/local.mk
 
-EXTRA_DIST += LICENSE quickstart .clang-format .clang-tidy
+EXTRA_DIST += CONTRIBUTING.md LICENSE quickstart .clang-format .clang-tidy
 
 # `make tidy/kv/kv.c` runs clang-tidy on that file.
 tidy/%:
