@@ -70,7 +70,8 @@ int kv_scan(struct kv *kv, struct kv_visitor *visitor)
 {
     struct visit visit = {.kv = kv, .visitor = visitor, .value = malloc(KV_MAX_VALUE_SIZE)};
     struct scanner scanner;
-    int result = scanner_open(&scanner, &kv->scan_parts) == 0 && visit.value ? 0 : -ENOMEM;
+    scanner_open(&scanner, &kv->scan_parts);
+    int result = visit.value ? 0 : -ENOMEM;
     if (result == 0) {
         committer_pause(kv->committer);
         cleaner_pause(kv->cleaner);

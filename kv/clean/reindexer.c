@@ -38,10 +38,8 @@ void reindexer_destroy(struct reindexer *reindexer)
 static bool begin(struct reindexer *reindexer)
 {
     reindexer->next_segment = 0;
-    reindexer->is_under_way = scanner_open(&reindexer->scanner, &reindexer->scan) == 0 &&
-                              map_begin_rebuild(reindexer->scan.map);
-    if (!reindexer->is_under_way)
-        scanner_close(&reindexer->scanner);
+    reindexer->is_under_way = map_begin_rebuild(reindexer->scan.map);
+    scanner_open(&reindexer->scanner, &reindexer->scan);
     return reindexer->is_under_way;
 }
 

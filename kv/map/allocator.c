@@ -91,14 +91,11 @@ void map_drain_if_empty(struct map *map, uint32_t segment)
 void map_reclaim(struct map *map, uint64_t durable, uint64_t confirmed)
 {
     pthread_mutex_lock(&map->update_lock);
-    const uint32_t set_aside = map->segments.set_aside_count;
     if (map->segments.draining_count > 0) {
         pthread_mutex_lock(&map->lock);
         segments_reclaim(&map->segments, durable, confirmed);
         pthread_mutex_unlock(&map->lock);
     }
-    if (map->segments.set_aside_count != set_aside)
-        map_update_capacity(map);
     pthread_mutex_unlock(&map->update_lock);
 }
 

@@ -198,8 +198,6 @@ void segments_set_state(struct segments *segments, uint32_t segment, enum segmen
 void segments_free(struct segments *segments, uint32_t segment)
 {
     segments_set_state(segments, segment, SEGMENT_FREE);
-    segments->set_aside_count -= segments->table[segment].is_set_aside;
-    segments->table[segment].is_set_aside = false;
     push(segments, &segments->freed_list, segment);
     segments->free_count++;
 }
@@ -251,7 +249,7 @@ void segments_lose_records(struct segments *segments, uint32_t segment, uint64_t
 void segments_drain_if_empty(struct segments *segments, uint32_t segment)
 {
     struct segment *entry = &segments->table[segment];
-    if (entry->state != SEGMENT_FULL || entry->records > 0)
+    if (!segment_can_be_cleaned(entry) || entry->records > 0)
         return;
     entry->state = SEGMENT_DRAINING;
     push(segments, &segments->draining_list, segment);

@@ -38,7 +38,7 @@ struct segment {
     uint32_t link; /* the next on its list of free or draining segments */
     uint8_t state;
     uint8_t head;
-    bool is_set_aside; /* it could not be read, so it is not cleaned until it is empty */
+    bool is_set_aside; /* it could not be read, so it is neither cleaned nor used again */
 };
 
 /* What the last call of segments_reclaim() saw, so that the next need not look at it again. */

@@ -10,7 +10,7 @@ enum {
 
 static void drain_if_empty(struct map *map, uint32_t segment)
 {
-    if (!map->keeps_empty_segments || map->segments.table[segment].is_set_aside)
+    if (!map->keeps_empty_segments)
         segments_drain_if_empty(&map->segments, segment);
 }
 

@@ -3,15 +3,13 @@
 #include <errno.h>
 #include <stdlib.h>
 
-int scanner_open(struct scanner *scanner, const struct scan_parts *parts)
+void scanner_open(struct scanner *scanner, const struct scan_parts *parts)
 {
     *scanner = (struct scanner){
         .parts = parts,
-        .scan.bytes = io_alloc(parts->geometry->segment_size),
         .scan.skip_unreadable = true,
         .scan.live = &scanner->live,
     };
-    return scanner->scan.bytes ? 0 : -ENOMEM;
 }
 
 void scanner_close(struct scanner *scanner)
@@ -28,7 +26,10 @@ int scanner_read(struct scanner *scanner, uint32_t segment)
     scanner->scan.bad_accounts = false;
     int result = map_pin_segment(map, segment, &scanner->scan.segment);
     if (result > 0) {
-        result = segment_scan_run(scanner->parts, &scanner->scan);
+        /* Only now: a large store may have millions of empty segments. */
+        if (!scanner->scan.bytes)
+            scanner->scan.bytes = io_alloc(scanner->parts->geometry->segment_size);
+        result = scanner->scan.bytes ? segment_scan_run(scanner->parts, &scanner->scan) : -ENOMEM;
         map_unpin_segment(map, &scanner->scan.segment);
     }
     return result;

@@ -10,8 +10,7 @@ struct scanner {
     change_list live;
 };
 
-/* Returns 0 or -ENOMEM. Close it either way. */
-int scanner_open(struct scanner *scanner, const struct scan_parts *parts);
+void scanner_open(struct scanner *scanner, const struct scan_parts *parts);
 void scanner_close(struct scanner *scanner);
 
 /* Leaves @segment's live records in the scanner. Returns 0, -ENOMEM, or -ERANGE past the end. */

@@ -242,6 +242,7 @@ int recover(struct store_state *state, struct error *error)
     result = replay(state);
     if (result < 0)
         return explain(result, "journal", error);
+    state_reserve_backup(state);
     /* Empty segments are free at once, since an epoch flushes and confirms before it writes. */
     segments_list_free(&state->segments);
     return 0;

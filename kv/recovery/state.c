@@ -28,8 +28,6 @@ int state_create(struct device *device, struct logger *logger, const struct supe
         state_destroy(state);
         return -ENOMEM;
     }
-    if (superblock->backup_segment != NO_SEGMENT)
-        segments_set_backup(&state->segments, superblock->backup_segment);
     *out = state;
     return 0;
 }
@@ -44,6 +42,16 @@ void state_destroy(struct store_state *state)
     free(state);
 }
 
+void state_reserve_backup(struct store_state *state)
+{
+    const uint32_t number = state->superblock.backup_segment;
+    const struct segment *segment = &state->segments.table[number];
+    if (segment->records == 0 && (segment->state == SEGMENT_FREE || segment->state == SEGMENT_FULL))
+        segments_set_backup(&state->segments, number);
+    else
+        state->superblock.backup_segment = NO_SEGMENT;
+}
+
 int state_begin_anew(struct store_state *state, unsigned index_value_bits)
 {
     const uint64_t size = state->superblock.identity.size;
@@ -52,6 +60,7 @@ int state_begin_anew(struct store_state *state, unsigned index_value_bits)
         .bucket_bits = (unsigned)clamp_u64(bit_width(size >> STORE_TO_BUCKET_BITS),
                                            INDEX_MIN_BUCKET_BITS, INDEX_MAX_BUCKET_BITS),
     };
+    state_reserve_backup(state);
     state->tail.position.epoch = ++state->superblock.epoch;
     state->tail.next_generation = first_generation_of(state->superblock.epoch);
     return index_create(&config, &state->index);

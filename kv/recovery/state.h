@@ -29,6 +29,10 @@ int state_create(struct device *device, struct logger *logger, const struct supe
                  struct store_state **out);
 void state_destroy(struct store_state *state);
 
+/* Keeps the backup superblock's segment from being listed as free. Only after replay, since the
+ * checkpoint and the journal may still name its earlier use. */
+void state_reserve_backup(struct store_state *state);
+
 /* For making one up: begin a new epoch with an empty index, fill in the index and the segments that
  * hold records, and then open a journal, which goes on from tail.position.sequence. They return 0,
  * or -ENOMEM and -ENOSPC respectively. */

@@ -39,9 +39,8 @@ int kv_drop_damaged(struct kv *kv, uint64_t *dropped)
 {
     struct scanner scanner;
     *dropped = 0;
-    int result = scanner_open(&scanner, &kv->scan_parts);
-    if (result == 0)
-        result = prepare(kv);
+    scanner_open(&scanner, &kv->scan_parts);
+    int result = prepare(kv);
     if (result == 0) {
         cleaner_pause(kv->cleaner);
         result = drop_and_checkpoint(kv, &scanner, dropped);

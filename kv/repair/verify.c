@@ -6,9 +6,8 @@
 int kv_verify_segment(struct kv *kv, uint32_t segment, struct kv_verdict *verdict)
 {
     struct scanner scanner;
-    int result = scanner_open(&scanner, &kv->scan_parts);
-    if (result == 0)
-        result = scanner_read(&scanner, segment);
+    scanner_open(&scanner, &kv->scan_parts);
+    const int result = scanner_read(&scanner, segment);
     if (result == 0) {
         verdict->records += scanner.live.count + scanner.scan.damaged;
         verdict->bad_records += scanner.scan.damaged;

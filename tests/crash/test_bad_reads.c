@@ -100,8 +100,14 @@ START_TEST(an_unreadable_segment_is_set_aside_and_its_keys_come_back_with_it)
 
     store.device->unreadable_size = 0;
     test_expect_range(&store, 0, KEYS, 1, TEST_BLOCK_SIZE);
+
+    /* Once it is empty, it is still not trusted with new data. */
+    const uint8_t *bytes = store.device->memory->bytes + store.device->unreadable_offset;
+    const uint64_t first_checksum = load_u64(bytes);
     test_put_range(&store, 0, KEYS, 2, TEST_BLOCK_SIZE);
     test_churn(&store, 2);
+    ck_assert_uint_eq(load_u64(bytes), first_checksum);
+    test_store_reopen(&store);
     ck_assert_uint_eq(test_kv_stats(store.kv).space.capacity, capacity);
     test_store_destroy(&store);
 }

@@ -111,6 +111,41 @@ START_TEST(an_old_store_gets_one_once_it_has_room)
 }
 END_TEST
 
+/* Loops over a use that the journal names, and one that the checkpoint does. */
+START_TEST(it_may_take_a_segment_that_recovery_still_hears_of)
+{
+    struct test_store store;
+    test_store_create(&store, NULL);
+    uint32_t end = 0;
+    while (test_put(&store, end, 1, TEST_BLOCK_SIZE) == 0)
+        end++;
+    test_store_close(&store);
+    forget_backup(&store);
+
+    /* Filled to the brim without a backup, it has records in the backup's segment too. */
+    test_store_open(&store);
+    while (test_put(&store, end, 1, TEST_BLOCK_SIZE) == 0)
+        end++;
+    for (uint32_t version = 0; version < 3; version++)
+        test_put_range(&store, 1, end, version, TEST_BLOCK_SIZE);
+    REQUIRE_OK(_i ? kv_checkpoint(store.kv) : kv_sync(store.kv));
+    for (uint32_t id = 1; id < end; id++)
+        REQUIRE_OK(test_delete(&store, id));
+    test_store_close(&store);
+    ck_assert_uint_eq(read_superblock(&store).backup_segment, 0);
+
+    test_store_open(&store);
+    test_put_range(&store, 1, 2, 2, TEST_BLOCK_SIZE);
+    test_store_reopen(&store);
+    expect_current_backup(&store);
+    test_churn(&store, 2);
+    test_store_reopen(&store);
+    expect_current_backup(&store);
+    test_expect_range(&store, 0, 1, 1, TEST_BLOCK_SIZE);
+    test_store_destroy(&store);
+}
+END_TEST
+
 START_TEST(formatting_destroys_the_earlier_stores)
 {
     struct kv_format_options format = test_store_format();
@@ -146,5 +181,6 @@ Suite *test_suite(void)
                  formatting_destroys_the_earlier_stores, damage_to_it_is_found_and_mended);
     suite_add_loop(suite, it_lies_away_from_both_ends_and_stays_current, 3);
     suite_add_loop(suite, it_moves_when_the_store_outgrows_it, 2);
+    suite_add_loop(suite, it_may_take_a_segment_that_recovery_still_hears_of, 2);
     return suite;
 }
