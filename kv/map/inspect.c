@@ -47,7 +47,7 @@ void map_unpin_segment(struct map *map, const struct pinned_segment *pinned)
 size_t map_get_segments(struct map *map, uint32_t first, struct segment *entries, size_t count)
 {
     map_lock_both(map);
-    count = min_u64(count, map->segments.count - min_u64(first, map->segments.count));
+    count = min_size(count, map->segments.count - min_u64(first, map->segments.count));
     if (count > 0)
         memcpy(entries, &map->segments.table[first], count * sizeof *entries);
     map_unlock_both(map);

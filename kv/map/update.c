@@ -48,7 +48,7 @@ static int apply_changes(struct map *map, const struct map_update *update, int64
         /* A slice ahead, so that the lock is not held while they come from memory. */
         for (size_t n = done + SLICE; n < min_u64(done + 2 * (size_t)SLICE, update->count); n++)
             index_prefetch(map->index, update->changes[n].digest);
-        result = apply_slice(map, update->changes + done, min_u64(SLICE, update->count - done),
+        result = apply_slice(map, update->changes + done, min_size(SLICE, update->count - done),
                              update->sequence, cost);
     }
     return result;

@@ -64,7 +64,7 @@ static uint8_t *scratch_of(struct fetcher *fetcher, struct fetch_buffer *buffer)
 
     if (!scratch && (scratch = malloc(sizeof *scratch))) {
         scratch->bytes = memory_allocate_pooled(
-            min_u64(fetcher->segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
+            min_size(fetcher->segment_size, FETCH_MAX_SIZE + 2 * (uint64_t)DEVICE_MAX_SECTOR),
             number);
         if (!scratch->bytes) {
             free(scratch);
@@ -125,7 +125,7 @@ int fetch(struct fetcher *fetcher, struct fetch_buffer *buffer, const struct pin
         address_offset(first->address) - start,
         min_u64(address_offset(last->address) - start + address_size(last->address), last->fill),
     };
-    const size_t size = wanted.end - wanted.begin;
+    const size_t size = (size_t)(wanted.end - wanted.begin);
     struct range cached = {0};
 
     if (mode == FETCH_AFRESH) {
@@ -145,11 +145,11 @@ int fetch(struct fetcher *fetcher, struct fetch_buffer *buffer, const struct pin
     uint8_t *to = fits ? buffer->local : scratch_of(fetcher, buffer);
     if (!to)
         return -ENOMEM;
-    if (io_read(fetcher->io, start + read.begin, to, read.end - read.begin) < 0)
+    if (io_read(fetcher->io, start + read.begin, to, (size_t)(read.end - read.begin)) < 0)
         return -EIO;
     if (cached.end)
         cache_store(fetcher->cache, first->generation, (uint32_t)read.begin,
-                    (struct slice){to, read.end - read.begin});
+                    (struct slice){to, (size_t)(read.end - read.begin)});
     *bytes = (struct slice){to + (wanted.begin - read.begin), size};
     return 0;
 }

@@ -160,7 +160,8 @@ static void get_together(struct log_reader *reader, struct fetch_buffer *buffer,
     if (fetch(reader->parts.fetcher, buffer, &pins[0], &pins[count - 1], FETCH_ANY_WAY, &span) < 0)
         return;
     for (size_t n = 0; n < count; n++) {
-        const size_t offset = address_offset(pins[n].address) - address_offset(pins[0].address);
+        const size_t offset =
+            (size_t)(address_offset(pins[n].address) - address_offset(pins[0].address));
         struct lookup lookup = {.key = reads[n]->key, .read = reads[n]};
         struct record record;
         if (!verify(reader, &pins[n], (struct slice){span.bytes + offset, span.size - offset},

@@ -60,7 +60,7 @@ static uint64_t salt_at(const struct pass *pass, uint64_t offset)
 /* Whether an intact record starts at @offset. If it is a pair, fills in @change. */
 static bool find_record(const struct pass *pass, uint64_t offset, struct change *change)
 {
-    const struct slice rest = {pass->scan->bytes + offset, pass->fill - offset};
+    const struct slice rest = {pass->scan->bytes + offset, (size_t)(pass->fill - offset)};
     struct record *record = &change->record;
     if (!record_parse(rest, record) ||
         (record_is_pair(record) && record_size(record) > pass->parts->geometry->max_record) ||
@@ -131,9 +131,9 @@ static int read_alone(const struct pass *pass, uint64_t address, uint8_t *scratc
 {
     struct io *io = pass->parts->io;
     const uint64_t offset = address_offset(address) - pass->start;
-    const size_t lead = offset % io_sector_size(io);
+    const size_t lead = (size_t)(offset % io_sector_size(io));
     const uint64_t most = min_u64(pass->parts->geometry->max_record, pass->fill - offset);
-    const struct slice bytes = {scratch + lead, min_u64(address_size(address), most)};
+    const struct slice bytes = {scratch + lead, min_size(address_size(address), most)};
     struct record record;
     int taken = 0;
     if (io_read(io, pass->start + offset - lead, scratch, lead + bytes.size) == 0 &&

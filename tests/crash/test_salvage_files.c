@@ -120,7 +120,7 @@ static void wipe_checkpoint(struct test_store *store, size_t size)
     for (unsigned copy = 0; copy < 2; copy++)
         memset(store->device->memory->bytes +
                    (uint64_t)superblock.checkpoint.first_segment[copy] * segment_size,
-               0, min_u64(size, segment_size));
+               0, min_size(size, segment_size));
     REQUIRE(test_store_try_open(store) == -EUCLEAN);
 }
 
@@ -227,7 +227,8 @@ static void lose_without_trace(struct test_fs *t, const struct key *keys, size_t
     uint8_t *bytes = t->store.device->memory->bytes;
     for (uint64_t at = SUPERBLOCK_AREA_SIZE; at < t->store.device->base.size; at += 512) {
         struct record record;
-        if (record_parse((struct slice){bytes + at, t->store.device->base.size - at}, &record) &&
+        if (record_parse((struct slice){bytes + at, (size_t)(t->store.device->base.size - at)},
+                         &record) &&
             record.type == RECORD_COMMIT)
             bytes[at] ^= 1;
     }
@@ -345,7 +346,7 @@ START_TEST(a_salvage_that_is_cut_short_ends_the_same)
     bool tripped = true;
     for (uint64_t calls = 0; tripped; calls += 1 + calls / 4) {
         struct kv_salvage_summary summary;
-        memcpy(store->device->memory->bytes, image->bytes, image->base.size);
+        memcpy(store->device->memory->bytes, image->bytes, (size_t)image->base.size);
         if (_i == 0)
             faulty_device_arm(store->device, (struct fault){CALL_ANY_CHANGE, calls, true});
         else
@@ -356,7 +357,8 @@ START_TEST(a_salvage_that_is_cut_short_ends_the_same)
 
         test_store_cut(store, calls % 2 ? LOSS_TEAR_ALL : LOSS_NONE);
         if (_i == 1 && tripped) {
-            ck_assert(memcmp(store->device->memory->bytes, image->bytes, image->base.size) == 0);
+            ck_assert(
+                memcmp(store->device->memory->bytes, image->bytes, (size_t)image->base.size) == 0);
             continue;
         }
         if (test_store_try_open(store) < 0)

@@ -127,7 +127,7 @@ struct script {
 static void *finish_script_late(void *argument)
 {
     struct script *script = argument;
-    clock_sleep_ns((FILE_LOCK_IN_USE_PATIENCE_MS + 500) * NS_PER_MS);
+    clock_sleep_ns((FILE_LOCK_IN_USE_TIMEOUT_MS + 500) * NS_PER_MS);
     script->done = true;
     close(script->fd);
     return NULL;

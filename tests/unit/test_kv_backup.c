@@ -44,7 +44,7 @@ static void forget_backup(struct test_store *store)
 
 START_TEST(it_lies_away_from_both_ends_and_stays_current)
 {
-    const uint64_t sizes[] = {16 * MIB, 129 * MIB, 3 * GIB};
+    const uint64_t sizes[] = {16 * MIB, 129 * MIB, SIZE_MAX > UINT32_MAX ? 3 * GIB : 768 * MIB};
     struct test_store store;
     test_store_create(&store, &(struct kv_format_options){.size = sizes[_i], .block_size = 4096});
     const uint64_t offset = expect_current_backup(&store);
