@@ -1,5 +1,5 @@
 /* fsck.emberfs, which fsck(8) runs. */
-#include "tools/commands.h"
+#include "tools/commands/commands.h"
 
 int main(int argc, char **argv)
 {

@@ -1,5 +1,5 @@
 /* mkfs.emberfs, which `mkfs -t emberfs` runs. */
-#include "tools/commands.h"
+#include "tools/commands/commands.h"
 
 int main(int argc, char **argv)
 {

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "tools/mount.h"
+#include "tools/commands/mount.h"
 
 enum {
     EXIT_USAGE = 1,

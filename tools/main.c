@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "base/bytes.h"
-#include "tools/commands.h"
+#include "tools/commands/commands.h"
 
 enum {
     MAX_NAME_SIZE = 16

@@ -4,7 +4,7 @@
 #include "fs/fs.h"
 #include "kv/stats.h"
 #include "tests/bench/bench.h"
-#include "tools/store.h"
+#include "tools/cli/store.h"
 
 #include <inttypes.h>
 #include <stdio.h>

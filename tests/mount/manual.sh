@@ -42,7 +42,7 @@ test_every_flag_is_in_its_man_page() {
 
 test_every_command_has_help_with_examples() {
     local command
-    assert_eq "$(commands | wc -l)" "$(grep -c '^extern' "$SOURCE_DIR/tools/commands.h")"
+    assert_eq "$(commands | wc -l)" "$(grep -c '^extern' "$SOURCE_DIR/tools/commands/commands.h")"
     for command in $(commands); do
         emberfs "$command" --help >help
         assert_match "$(cat help)" "^Usage: emberfs $command .*Examples:.*emberfs $command"

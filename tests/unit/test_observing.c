@@ -4,9 +4,9 @@
 
 #include "fs/stats_json.h"
 #include "tests/support/suite.h"
-#include "tools/explain.h"
-#include "tools/report_page.h"
-#include "tools/segment_map.h"
+#include "tools/display/explain.h"
+#include "tools/display/report_page.h"
+#include "tools/display/segment_map.h"
 
 static const struct kv_stats four_fifths_full = {
     .live_bytes = 800 * MIB, .segment_count = 1000, .segment_size = MIB, .sector_size = 4096};

@@ -1,0 +1,297 @@
+/* emberfs demo: the same work under gc=fifo and under gc=hotcold, side by side. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <math.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "base/text.h"
+#include "fs/stats_json.h"
+#include "tools/commands/commands.h"
+#include "tools/commands/demo_sandbox.h"
+#include "tools/display/explain.h"
+
+#define DEFAULT_SIZE (256 * MIB)
+#define MIN_SIZE (32 * MIB)
+#define REDRAW_NS (200 * NS_PER_MS)
+/* gc=fifo makes as many passes as it can begin in this time, and gc=hotcold then makes as many. */
+#define PASSES_TIME_NS (25 * NS_PER_SECOND)
+
+enum {
+    FILL_PERCENT = 80,
+    MIN_PASSES = 3, /* the policy needs two to learn what is hot */
+    MAX_PASSES = 6,
+    FILES_PER_DIRECTORY = 40,
+    LARGEST_FILE = 32 * 1024,
+    BAR_CELLS_PER_WA = 5,
+    BAR_CELLS = 24,
+};
+
+struct demo {
+    struct console console;
+    struct stage stage;
+    uint64_t image_size;
+    uint64_t file_size; /* that fio overwrites; 0 until the first run has chosen it */
+    unsigned passes;    /* likewise */
+    const char *step;
+    struct moment step_start;
+    struct span step_span;
+};
+
+/* The causes end to end, on one scale for all lines. */
+static void print_bar(const struct console *console, const struct kv_counters *counters)
+{
+    double sum = 0;
+    int drawn = 0;
+    for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
+        sum += fmax(amplification_by(counters, cause), 0);
+        const int end = (int)lround(fmin(sum * BAR_CELLS_PER_WA, BAR_CELLS));
+        console_bar(console, ink_of_cause(cause), end - drawn);
+        drawn = end;
+    }
+}
+
+static void print_step(struct demo *demo, const char *ending)
+{
+    const struct console *console = &demo->console;
+    const struct kv_counters *counters = &demo->step_span.counters;
+    demo->step_span = span_between(&demo->step_start, &demo->stage.watch.now);
+    printf("%s  %-14s%10s%10s%10s", console->terminal ? "\r\033[K" : "", demo->step,
+           size_format(counters->of[KV_APP_BYTES_WRITTEN]).text,
+           size_format(kv_device_bytes_written(counters)).text,
+           size_format(counters->of[KV_WRITTEN_CLEANER]).text);
+    console_printf(console, INK_BOLD, "%7s  ",
+                   ratio_format(stats_write_amplification(counters)).text);
+    print_bar(console, counters);
+    fputs(ending, stdout);
+    fflush(stdout);
+}
+
+static void begin_step(struct demo *demo, const char *name)
+{
+    demo->step = name;
+    demo->step_start = demo->stage.watch.now;
+}
+
+static bool show_progress(struct demo *demo, uint64_t wait_ns)
+{
+    if (!stage_pause(&demo->stage, wait_ns) || !stage_look(&demo->stage, WATCH_STATS))
+        return false;
+    if (demo->console.terminal)
+        print_step(demo, "");
+    return true;
+}
+
+static bool end_step(struct demo *demo)
+{
+    if (!stage_look(&demo->stage, WATCH_SYNC))
+        return false;
+    print_step(demo, "\n");
+    return true;
+}
+
+/* From 512 bytes to 32 KiB, with small sizes the commonest, as in a source tree. */
+static bool write_file(const char *path, uint64_t number)
+{
+    uint64_t words[LARGEST_FILE / sizeof(uint64_t)];
+    const uint64_t dice = hash_mix(number + 1);
+    const size_t half = (size_t)LARGEST_FILE / 2 >> dice % 6;
+    const size_t size = (size_t)(half + (dice >> 32) % half);
+    for (size_t i = 0; i < divide_up(size, sizeof words[0]); i++)
+        words[i] = hash_mix(dice + i);
+
+    const int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+    if (fd < 0)
+        return false;
+    const bool written = write(fd, words, size) == (ssize_t)size;
+    return close(fd) == 0 && written;
+}
+
+static bool write_tree(struct demo *demo)
+{
+    begin_step(demo, "file tree");
+    const uint64_t directories = demo->image_size / (4 * MIB);
+    for (uint64_t directory = 0; directory < directories; directory++) {
+        char path[PATH_MAX + 64];
+        const int length = sprintf(path, "%s/dir%" PRIu64, demo->stage.mount, directory);
+        bool good = mkdir(path, 0755) == 0;
+        for (unsigned file = 0; good && file < FILES_PER_DIRECTORY; file++) {
+            sprintf(path + length, "/file%u", file);
+            good = write_file(path, directory * FILES_PER_DIRECTORY + file);
+        }
+        if (!good)
+            cli_error("%s: %s", path, strerror(errno));
+        if (!good || !show_progress(demo, 0))
+            return false;
+    }
+    return end_step(demo);
+}
+
+/* @job is three of fio's options. */
+static bool run_fio(struct demo *demo, const char *step, const char *const job[3], unsigned seed)
+{
+    char size[32];
+    char seeding[32];
+    snprintf(size, sizeof size, "--size=%" PRIu64, demo->file_size);
+    snprintf(seeding, sizeof seeding, "--randseed=%u", seed);
+    const char *const argv[] = {"fio",
+                                "--name=big",
+                                "--thread",
+                                "--output=/dev/null",
+                                "--fallocate=none",
+                                "--norandommap",
+                                size,
+                                seeding,
+                                job[0],
+                                job[1],
+                                job[2],
+                                "--fsync=256",
+                                NULL};
+    begin_step(demo, step);
+    if (!stage_start_worker(&demo->stage, argv))
+        return false;
+    while (!child_has_ended(&demo->stage.worker)) {
+        if (!show_progress(demo, REDRAW_NS))
+            return false;
+    }
+    return stage_worker_succeeded(&demo->stage, "fio") && end_step(demo);
+}
+
+static bool fill(struct demo *demo)
+{
+    static const char *const job[] = {"--rw=write", "--bs=256k", "--refill_buffers"};
+    const struct kv_space *space = &demo->stage.watch.stats.space;
+    const uint64_t goal =
+        min_u64(demo->image_size / 100 * FILL_PERCENT, space->capacity / 100 * 95);
+    if (demo->file_size == 0)
+        demo->file_size = align_down(goal - space->used, 256 * KIB);
+    return run_fio(demo, "one big file", job, 1);
+}
+
+static bool overwrite(struct demo *demo)
+{
+    static const char *const job[] = {"--rw=randwrite", "--bs=4k",
+                                      "--random_distribution=zoned:90/10:10/90"};
+    const uint64_t deadline = clock_now_ns() + PASSES_TIME_NS;
+    unsigned pass = 0;
+    while (demo->passes ? pass < demo->passes
+                        : pass < MIN_PASSES || (pass < MAX_PASSES && clock_now_ns() < deadline)) {
+        char step[32];
+        snprintf(step, sizeof step, "overwrite %u", ++pass);
+        if (!run_fio(demo, step, job, pass))
+            return false;
+    }
+    demo->passes = pass;
+    return true;
+}
+
+/* Stores what the last pass wrote in @outcome. */
+static bool play(struct demo *demo, enum gc_kind gc, const char *idea, struct kv_counters *outcome)
+{
+    if (!stage_mount(&demo->stage, demo->image_size, gc))
+        return false;
+    console_printf(&demo->console, INK_BOLD, "\ngc=%s", gc_kind_name(gc));
+    printf(": %s\n", idea);
+    console_printf(&demo->console, INK_FAINT, "%26s%10s%10s%7s", "apps wrote", "device", "cleaner",
+                   "WA");
+    putchar('\n');
+    if (!write_tree(demo) || !fill(demo) || !overwrite(demo))
+        return false;
+    *outcome = demo->step_span.counters;
+    return stage_unmount(&demo->stage);
+}
+
+static void introduce(const struct demo *demo)
+{
+    char text[512];
+    snprintf(text, sizeof text,
+             "Write amplification (WA) is the bytes written to the device for each byte that "
+             "applications write. This fills an image of %s with a tree of small files and one big "
+             "file. Then fio overwrites the big one in passes of random 4 KiB writes, nine in ten "
+             "of them to a tenth of the file, and the cleaner must make room. It does so twice, "
+             "with two cleaning policies.",
+             size_format(demo->image_size).text);
+    console_paragraph(&demo->console, text);
+    fputs("\nFor more, in another terminal: emberfs top ", stdout);
+    text_print(stdout, slice_of_text(demo->stage.mount));
+    putchar('\n');
+    fflush(stdout);
+}
+
+static void conclude(const struct demo *demo, const struct kv_counters *fifo,
+                     const struct kv_counters *hotcold)
+{
+    const struct console *console = &demo->console;
+    const struct expectation model = expectation_of(&demo->stage.watch.stats);
+    console_printf(console, INK_BOLD, "\n%-24s%12s%12s", "WA of the last pass", "gc=fifo",
+                   "gc=hotcold");
+    for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
+        console_printf(console, ink_of_cause(cause), "\n  %-22s", stats_cause_name(cause));
+        printf("%12s%12s", ratio_format(amplification_by(fifo, cause)).text,
+               ratio_format(amplification_by(hotcold, cause)).text);
+    }
+    console_printf(console, INK_BOLD, "\n  %-22s%12s%12s", "total",
+                   ratio_format(stats_write_amplification(fifo)).text,
+                   ratio_format(stats_write_amplification(hotcold)).text);
+
+    const double share = stats_write_amplification(hotcold) / stats_write_amplification(fifo);
+    char text[512];
+    snprintf(text, sizeof text,
+             "For the same work, gc=hotcold wrote %s %s than gc=fifo. With %s of the log live, the "
+             "model gives %s for uniform overwrites and %s at worst.",
+             percent_format(fabs(1 - share)).text, share <= 1 ? "less" : "more",
+             percent_format(model.fill).text, ratio_format(model.uniform).text,
+             ratio_format(model.worst).text);
+    fputs("\n\n", stdout);
+    console_paragraph(console, text);
+}
+
+static bool perform(struct demo *demo)
+{
+    struct kv_counters fifo;
+    struct kv_counters hotcold;
+    introduce(demo);
+    if (!play(demo, GC_FIFO, "a plain circular log, which cleans its oldest segment", &fifo) ||
+        !play(demo, GC_HOTCOLD, "the default, which keeps hot and cold data apart", &hotcold))
+        return false;
+    conclude(demo, &fifo, &hotcold);
+    return true;
+}
+
+static int run_demo(struct cli_args *args)
+{
+    struct demo demo = {.console = console_of(stdout), .image_size = DEFAULT_SIZE};
+    while (cli_next_option(args) != CLI_NO_MORE_OPTIONS)
+        demo.image_size = cli_size(args, "--size", optarg);
+    cli_end_operands(args);
+    if (demo.image_size < MIN_SIZE)
+        cli_usage_error(args, "--size must be at least %s", size_format(MIN_SIZE).text);
+
+    const bool finished = stage_set_up(&demo.stage, demo.image_size) && perform(&demo);
+    if (demo.stage.signal != 0 && demo.console.terminal)
+        putchar('\n');
+    fflush(stdout);
+    stage_tear_down(&demo.stage);
+    return finished ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+const struct command demo_command = {
+    .name = "demo",
+    .summary = "compare two cleaning policies on a temporary mount",
+    .usage = "[--size SIZE]",
+    .description = "Makes and mounts an image in a temporary directory, fills it, and has fio\n"
+                   "overwrite it until the cleaner is busy: first with gc=fifo, then with\n"
+                   "gc=hotcold. It takes about a minute, needs FUSE and fio but not root, and\n"
+                   "leaves nothing behind.",
+    .options =
+        (const struct cli_option[]){
+            {CLI_LONG_ONLY, "size", "SIZE", "of the image, 32M or more (default 256M)"},
+            {0},
+        },
+    .examples = "emberfs demo\n"
+                "TMPDIR=/var/tmp emberfs demo --size 1G",
+    .run = run_demo,
+};

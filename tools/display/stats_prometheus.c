@@ -1,0 +1,148 @@
+#include <inttypes.h>
+#include <limits.h>
+#include <math.h>
+
+#include "base/text.h"
+#include "fs/stats_json.h"
+#include "tools/display/explain.h"
+#include "tools/display/stats_print.h"
+
+struct exposition {
+    FILE *out;
+    char uuid[sizeof "00000000-0000-0000-0000-000000000000"];
+};
+
+struct metric {
+    const char *name; /* a counter's ends in _total */
+    const char *help;
+    uint64_t value;
+};
+
+static void format_uuid(const uint8_t *uuid, char *text)
+{
+    for (size_t i = 0; i < KV_UUID_SIZE; i++)
+        text += sprintf(text, "%s%02x", i == 4 || i == 6 || i == 8 || i == 10 ? "-" : "", uuid[i]);
+}
+
+static void describe(const struct exposition *to, const char *name, const char *help)
+{
+    fprintf(to->out, "# HELP emberfs_%s %s\n# TYPE emberfs_%s %s\n", name, help, name,
+            strstr(name, "_total") ? "counter" : "gauge");
+}
+
+/* Leaves the braces open, for more labels. */
+static FILE *begin_series(const struct exposition *to, const char *name)
+{
+    fprintf(to->out, "emberfs_%s{uuid=\"%s\"", name, to->uuid);
+    return to->out;
+}
+
+static void print_metrics(const struct exposition *to, const struct metric *metrics, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        describe(to, metrics[i].name, metrics[i].help);
+        fprintf(begin_series(to, metrics[i].name), "} %" PRIu64 "\n", metrics[i].value);
+    }
+}
+
+/* A ratio that has no value yet is left out: a NaN would spoil every sum over it. */
+static void print_ratio(const struct exposition *to, const char *name, const char *help,
+                        double value)
+{
+    if (!isfinite(value))
+        return;
+    describe(to, name, help);
+    fprintf(begin_series(to, name), "} %.4f\n", value);
+}
+
+static void print_counters(const struct exposition *to, const struct kv_stats *stats)
+{
+    const uint64_t *total = stats->total.of;
+    describe(to, "device_written_bytes_total", "Bytes written to the device, by cause.");
+    for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
+        fprintf(begin_series(to, "device_written_bytes_total"), ",cause=\"%s\"} %" PRIu64 "\n",
+                stats_cause_name(cause), total[cause]);
+    }
+    const struct metric metrics[] = {
+        {"app_written_bytes_total", "Bytes that applications wrote.", total[KV_APP_BYTES_WRITTEN]},
+        {"app_read_bytes_total", "Bytes that applications read.", total[KV_APP_BYTES_READ]},
+        {"app_fsyncs_total", "Calls of fsync by applications.", total[KV_APP_SYNCS]},
+        {"device_read_bytes_total", "Bytes read from the device.", total[KV_DEVICE_BYTES_READ]},
+        {"device_reads_total", "Reads from the device.", total[KV_DEVICE_READS]},
+        {"device_flushes_total", "Flushes of the device.", total[KV_DEVICE_FLUSHES]},
+        {"commits_total", "Commits to the log.", total[KV_COMMITS]},
+        {"checkpoints_total", "Checkpoints of the index.", total[KV_CHECKPOINTS]},
+        {"segments_cleaned_total", "Segments that the cleaner emptied.",
+         total[KV_SEGMENTS_CLEANED]},
+        {"compression_input_bytes_total", "Bytes offered to zlib.", total[KV_COMPRESSION_INPUT]},
+        {"compression_output_bytes_total", "Bytes stored for them.", total[KV_COMPRESSION_OUTPUT]},
+        {"index_lookups_total", "Lookups in the index since the mount.", stats->lookups},
+        {"index_false_positives_total", "Records read in vain for them.", stats->false_positives},
+        {"damaged_reads_total", "Reads of bad bytes since the mount.", stats->damage_count},
+    };
+    print_metrics(to, metrics, ARRAY_SIZE(metrics));
+}
+
+static void print_gauges(const struct exposition *to, const struct kv_stats *stats)
+{
+    const struct metric metrics[] = {
+        {"capacity_bytes", "Space that can be filled.", stats->space.capacity},
+        {"used_bytes", "Space that is filled.", stats->space.used},
+        {"live_bytes", "Bytes in live records.", stats->live_bytes},
+        {"segments", "Segments in the log.", stats->segment_count},
+        {"free_segments", "Segments ready for reuse.", stats->free_segments},
+        {"index_keys", "Keys in the index.", stats->index.keys},
+        {"index_bytes", "Memory that the index takes.", stats->index.bytes},
+        {"index_sub_filters", "Cuckoo filters chained in the index.", stats->index.sub_filters},
+        {"lost_keys", "Keys whose records are damaged.", stats->lost_keys},
+        {"read_only", "1 if the store takes no writes.", stats->read_only},
+        {"device_failed", "1 if a device write or flush has failed.", stats->failed},
+        {"damage_seen", "1 if bad bytes were met since the last repair.", stats->damage_seen},
+    };
+    print_metrics(to, metrics, ARRAY_SIZE(metrics));
+    print_ratio(to, "index_load_ratio", "Share of the index's slots in use.",
+                stats_ratio(stats->index.keys, stats->index.slots));
+    print_ratio(to, "write_amplification", "Device bytes for each application byte since mkfs.",
+                stats_write_amplification(&stats->total));
+    print_ratio(to, "model_write_amplification", "The model's, for uniform writes at this fill.",
+                expectation_of(stats).uniform);
+}
+
+static void print_barriers(const struct exposition *to, const struct stats_barriers *barriers)
+{
+    const struct metric metrics[] = {
+        {"durable_after_sync", "1 if sync(2) makes changes durable.", barriers->sync},
+        {"durable_after_syncfs", "1 if syncfs(2) does.", barriers->syncfs},
+        {"durable_after_umount", "1 if umount(2) does.", barriers->umount},
+    };
+    print_metrics(to, metrics, ARRAY_SIZE(metrics));
+}
+
+/* Escapes for a terminal first, which leaves valid UTF-8 with no newline, as the format needs. */
+static void print_label(FILE *out, const char *name, struct slice value)
+{
+    char escaped[TEXT_ESCAPED_SIZE(PATH_MAX)];
+    fprintf(out, ",%s=\"", name);
+    for (const char *next = text_escape(value, escaped, sizeof escaped); *next; next++)
+        fprintf(out, "%s%c", *next == '"' || *next == '\\' ? "\\" : "", *next);
+    fputc('"', out);
+}
+
+void stats_print_prometheus(FILE *out, const struct stats_subject *subject)
+{
+    struct exposition to = {.out = out};
+    format_uuid(subject->identity.uuid, to.uuid);
+
+    describe(&to, "info", "Always 1; the labels describe the store.");
+    begin_series(&to, "info");
+    print_label(out, "path", slice_of_text(subject->path));
+    print_label(out, "label", slice_of_field(subject->identity.label, KV_LABEL_SIZE));
+    print_label(out, "gc", slice_of_text(gc_kind_name(subject->stats.gc)));
+    print_label(out, "compress", slice_of_text(stats_compression_name(subject->stats.compression)));
+    fputs("} 1\n", out);
+
+    if (subject->mounted)
+        print_barriers(&to, &subject->barriers);
+    print_counters(&to, &subject->stats);
+    print_gauges(&to, &subject->stats);
+}

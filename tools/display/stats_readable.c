@@ -1,0 +1,164 @@
+#include "base/text.h"
+#include "fs/stats_json.h"
+#include "tools/display/explain.h"
+#include "tools/display/stats_print.h"
+
+/* A column of figures for each period: since the mount, if there is one, and since mkfs. */
+struct table {
+    const struct console *console;
+    const struct kv_counters *periods[2];
+    size_t count;
+};
+
+typedef struct number_text number_format(uint64_t value);
+
+static void print_label(const struct table *table, enum ink ink, const char *label)
+{
+    console_printf(table->console, ink, "%-26s", label);
+}
+
+/* A row with nothing under "WA". */
+static void print_plain_row(const struct table *table, const char *label,
+                            const struct number_text figures[2])
+{
+    print_label(table, INK_PLAIN, label);
+    for (size_t i = 0; i < table->count; i++)
+        fprintf(table->console->out, "%*s", i == 0 ? 14 : 24, figures[i].text);
+    fputc('\n', table->console->out);
+}
+
+static void print_counter(const struct table *table, const char *label, enum kv_counter counter,
+                          number_format *format)
+{
+    struct number_text figures[2];
+    for (size_t i = 0; i < table->count; i++)
+        figures[i] = format(table->periods[i]->of[counter]);
+    print_plain_row(table, label, figures);
+}
+
+static void print_device_rows(const struct table *table)
+{
+    const struct console *console = table->console;
+    print_label(table, INK_BOLD, "Written to the device");
+    for (size_t i = 0; i < table->count; i++) {
+        console_printf(console, INK_BOLD, "%*s%8s", i == 0 ? 14 : 16,
+                       size_format(kv_device_bytes_written(table->periods[i])).text,
+                       ratio_format(stats_write_amplification(table->periods[i])).text);
+    }
+    for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
+        fputs("\n  ", console->out);
+        console_printf(console, ink_of_cause(cause), "%-24s", stats_cause_name(cause));
+        for (size_t i = 0; i < table->count; i++) {
+            fprintf(console->out, "%*s%8s", i == 0 ? 14 : 16,
+                    size_format(table->periods[i]->of[cause]).text,
+                    ratio_format(amplification_by(table->periods[i], cause)).text);
+        }
+    }
+    fputc('\n', console->out);
+}
+
+static void print_table(const struct table *table)
+{
+    if (table->count == 2)
+        console_printf(table->console, INK_FAINT, "%40s%8s%16s%8s", "since mount", "WA",
+                       "since mkfs", "WA");
+    else
+        console_printf(table->console, INK_FAINT, "%40s%8s", "since mkfs", "WA");
+    fputc('\n', table->console->out);
+    print_counter(table, "Written by applications", KV_APP_BYTES_WRITTEN, size_format);
+    print_device_rows(table);
+    print_counter(table, "Read by applications", KV_APP_BYTES_READ, size_format);
+    print_counter(table, "Read from the device", KV_DEVICE_BYTES_READ, size_format);
+    print_counter(table, "fsyncs", KV_APP_SYNCS, count_format);
+    print_counter(table, "Segments cleaned", KV_SEGMENTS_CLEANED, count_format);
+    struct number_text ratios[2];
+    for (size_t i = 0; i < table->count; i++)
+        ratios[i] = ratio_format(stats_compression_ratio(table->periods[i]));
+    print_plain_row(table, "Compression ratio", ratios);
+}
+
+static void print_title(const struct console *console, const struct stats_subject *subject)
+{
+    const struct kv_stats *stats = &subject->stats;
+    text_print(console->out, slice_of_text(subject->path));
+    fputs(": ", console->out);
+    if (subject->identity.label[0] != '\0') {
+        fputs("label \"", console->out);
+        text_print(console->out, slice_of_field(subject->identity.label, KV_LABEL_SIZE));
+        fputs("\", ", console->out);
+    }
+    if (subject->mounted) {
+        fprintf(console->out, "gc=%s, compress=%s%s\n\n", gc_kind_name(stats->gc),
+                stats_compression_name(stats->compression), stats->read_only ? ", read-only" : "");
+    } else {
+        const bool files = subject->identity.contents == KV_CONTENTS_FILESYSTEM;
+        fputs(files ? "not mounted\n\n" : "a key-value store\n\n", console->out);
+    }
+}
+
+static void print_state(FILE *out, const struct kv_stats *stats)
+{
+    fprintf(out, "\nSpace   %s of %s used (%s); %s of %s segments of %s free\n",
+            size_format(stats->space.used).text, size_format(stats->space.capacity).text,
+            percent_format(stats_ratio(stats->space.used, stats->space.capacity)).text,
+            count_format(stats->free_segments).text, count_format(stats->segment_count).text,
+            size_format(stats->segment_size).text);
+    fprintf(out, "Index   %s keys in %s, %s full; %s false positives in %s lookups\n",
+            count_format(stats->index.keys).text, size_format(stats->index.bytes).text,
+            percent_format(stats_ratio(stats->index.keys, stats->index.slots)).text,
+            count_format(stats->false_positives).text, count_format(stats->lookups).text);
+}
+
+static void print_barriers(FILE *out, const struct stats_barriers *barriers)
+{
+    fprintf(out, "Durable after fsync: yes, sync: %s, syncfs: %s, umount: %s\n",
+            barriers->sync ? "yes" : "NO", barriers->syncfs ? "yes" : "NO",
+            barriers->umount ? "yes" : "NO");
+}
+
+static void print_model(const struct console *console, const struct kv_stats *stats,
+                        const struct kv_counters *period)
+{
+    const struct expectation model = expectation_of(stats);
+    fprintf(console->out, "\nWrite amplification with %s of the log live\n",
+            percent_format(model.fill).text);
+    console_printf(console, INK_BOLD, "%7s  measured since %s",
+                   ratio_format(stats_write_amplification(period)).text,
+                   period == &stats->total ? "mkfs" : "mount");
+    fprintf(console->out,
+            "\n%7s  model: uniform overwrites\n"
+            "%7s  model: the rule of thumb, 1 + live/(2 spare)\n"
+            "%7s  model: the cleaner's worst case, 1 + live/spare\n\n",
+            ratio_format(model.uniform).text, ratio_format(model.typical).text,
+            ratio_format(model.worst).text);
+}
+
+static void print_warning(const struct console *console, const char *text)
+{
+    console_printf(console, INK_RED, "\n%s", text);
+    fputc('\n', console->out);
+}
+
+void stats_print_readable(const struct console *console, const struct stats_subject *subject)
+{
+    const struct kv_stats *stats = &subject->stats;
+    struct table table = {.console = console};
+    if (subject->mounted)
+        table.periods[table.count++] = &stats->since_open;
+    table.periods[table.count++] = &stats->total;
+    const bool busy = subject->mounted && stats->since_open.of[KV_APP_BYTES_WRITTEN] > 0 &&
+                      kv_device_bytes_written(&stats->since_open) > 0;
+    const struct kv_counters *period = busy ? &stats->since_open : &stats->total;
+
+    print_title(console, subject);
+    print_table(&table);
+    print_state(console->out, stats);
+    if (subject->mounted)
+        print_barriers(console->out, &subject->barriers);
+    print_model(console, stats, period);
+    console_paragraph(console, advice_for(period, stats).text);
+    if (stats->failed)
+        print_warning(console, "A write to the device failed, so the store is read-only.");
+    if (subject->identity.damage_seen || stats_show_damage(stats))
+        print_warning(console, "Damaged bytes were found: unmount it, and run emberfs fsck.");
+}
