@@ -1,8 +1,8 @@
 /* The filesystem as a whole: making, opening and closing it, and its free space. */
 #include "fs/fs.h"
 
-#include "fs/inode.h"
-#include "fs/orphans.h"
+#include "fs/core/inode.h"
+#include "fs/core/orphans.h"
 #include "kv/admin.h"
 #include "kv/stats.h"
 

@@ -1,9 +1,20 @@
-libfs_la_SOURCES += fs/fs.h fs/check.h
-libfs_la_SOURCES += fs/activity.c fs/activity.h fs/stats_json.c fs/stats_json.h
-libfs_la_SOURCES += fs/layout.c fs/layout.h fs/sparse.c fs/sparse.h fs/nodes.c fs/nodes.h fs/state.h
-libfs_la_SOURCES += fs/txn.c fs/txn.h fs/inode.c fs/inode.h fs/orphans.c fs/orphans.h fs/fs.c
-libfs_la_SOURCES += fs/dir.c fs/dir.h fs/names.c fs/blocks.c fs/blocks.h fs/read.c fs/write.c
-libfs_la_SOURCES += fs/xattr.c fs/xattr.h fs/acl.c fs/acl.h
-libfs_la_SOURCES += fs/check.c fs/checker.c fs/checker.h fs/survey.c fs/survey.h
-libfs_la_SOURCES += fs/check_scan.c fs/check_files.c fs/check_tree.c fs/check_sets.c
-libfs_la_SOURCES += fs/salvage.c fs/salvage.h fs/remains.c fs/remains.h
+libfs_la_SOURCES += fs/fs.c fs/fs.h fs/state.h
+
+libfs_la_SOURCES += fs/ondisk/acl.c fs/ondisk/acl.h fs/ondisk/layout.c fs/ondisk/layout.h
+libfs_la_SOURCES += fs/ondisk/sparse.c fs/ondisk/sparse.h
+
+libfs_la_SOURCES += fs/core/blocks.c fs/core/blocks.h fs/core/dir.h fs/core/inode.c fs/core/inode.h
+libfs_la_SOURCES += fs/core/inode_cache.c fs/core/inode_cache.h fs/core/orphans.c fs/core/orphans.h
+libfs_la_SOURCES += fs/core/txn.c fs/core/txn.h fs/core/xattr.c fs/core/xattr.h
+
+libfs_la_SOURCES += fs/ops/lookup.c fs/ops/names.c fs/ops/read.c fs/ops/write.c
+
+libfs_la_SOURCES += fs/check/check.c fs/check/check.h fs/check/checker.c fs/check/checker.h
+libfs_la_SOURCES += fs/check/files.c fs/check/key_walk.c fs/check/key_walk.h fs/check/scan.c
+libfs_la_SOURCES += fs/check/sets.c fs/check/tree.c
+
+libfs_la_SOURCES += fs/salvage/inventory.c fs/salvage/inventory.h
+libfs_la_SOURCES += fs/salvage/salvage.c fs/salvage/salvage.h
+
+libfs_la_SOURCES += fs/stats/activity.c fs/stats/activity.h
+libfs_la_SOURCES += fs/stats/stats_json.c fs/stats/stats_json.h

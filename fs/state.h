@@ -5,7 +5,7 @@
 #ifndef FS_STATE_H
 #define FS_STATE_H
 
-#include "fs/nodes.h"
+#include "fs/core/inode_cache.h"
 
 #include <stdatomic.h>
 

@@ -7,8 +7,8 @@
 
 #include <sys/ioctl.h>
 
-#include "fs/activity.h"
-#include "fs/stats_json.h"
+#include "fs/stats/activity.h"
+#include "fs/stats/stats_json.h"
 #include "kv/admin.h"
 #include "kv/stats.h"
 

@@ -3,7 +3,7 @@
 #include <limits.h>
 #include <unistd.h>
 
-#include "fs/check.h"
+#include "fs/check/check.h"
 #include "fs/fuse/control.h"
 #include "fs/fuse/operations.h"
 #include "fs/fuse/privilege.h"

@@ -5,7 +5,7 @@
 #include <sys/mount.h>
 
 #include "base/size.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 
 enum {
     MAX_OPTION_SIZE = 80,

@@ -4,10 +4,10 @@
 
 #include <stdatomic.h>
 
-#include "fs/activity.h"
 #include "fs/fuse/options.h"
 #include "fs/fuse/stats_file.h"
 #include "fs/fuse/syncer.h"
+#include "fs/stats/activity.h"
 #include "kv/device/file_device.h"
 
 struct server {

@@ -8,7 +8,7 @@
 #include <pthread.h>
 
 #include "fs/fs.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 
 enum {
     STATS_FILE_SNAPSHOTS = 256 /* past this many in use, the oldest gives -ESTALE */

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "fs/check.h"
+#include "fs/check/check.h"
 #include "tests/crash/model.h"
 #include "tests/crash/tree.h"
 #include "tests/support/require.h"

@@ -1,7 +1,7 @@
 /* Rebuilding stores that are damaged beyond their mirrors. */
 #include <errno.h>
 
-#include "fs/check.h"
+#include "fs/check/check.h"
 #include "kv/recovery/recovery.h"
 #include "kv/salvage.h"
 #include "tests/crash/sample.h"

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "base/hash.h"
-#include "fs/layout.h"
-#include "fs/salvage.h"
+#include "fs/ondisk/layout.h"
+#include "fs/salvage/salvage.h"
 #include "kv/ondisk/record.h"
 #include "kv/ondisk/superblock.h"
 #include "tests/crash/trial.h"

@@ -3,8 +3,8 @@
 #include <errno.h>
 
 #include "base/list.h"
-#include "fs/check.h"
-#include "fs/salvage.h"
+#include "fs/check/check.h"
+#include "kv/salvage.h"
 #include "tests/fuzz/forgery.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/require.h"

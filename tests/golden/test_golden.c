@@ -1,5 +1,5 @@
 /* Every version must open the image that format version 1 left after a crash, and find it whole. */
-#include "fs/layout.h"
+#include "fs/ondisk/layout.h"
 #include "tests/golden/golden.h"
 #include "tests/support/suite.h"
 

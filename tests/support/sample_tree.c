@@ -1,6 +1,6 @@
 #include "tests/support/sample_tree.h"
 
-#include "fs/acl.h"
+#include "fs/ondisk/acl.h"
 
 #include <sys/sysmacros.h>
 #include <unistd.h>

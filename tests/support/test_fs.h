@@ -2,7 +2,7 @@
 #ifndef TESTS_SUPPORT_TEST_FS_H
 #define TESTS_SUPPORT_TEST_FS_H
 
-#include "fs/check.h"
+#include "fs/check/check.h"
 #include "tests/support/require.h"
 #include "tests/support/test_store.h"
 

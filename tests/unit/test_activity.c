@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/bytes.h"
-#include "fs/activity.h"
+#include "fs/stats/activity.h"
 #include "tests/support/suite.h"
 
 enum {

@@ -1,5 +1,5 @@
 /* Modes, owners, times, xattrs and ACLs. */
-#include "fs/acl.h"
+#include "fs/ondisk/acl.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_fs.h"
 

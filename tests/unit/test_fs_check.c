@@ -1,6 +1,6 @@
 /* The checker: each kind of damage is found, repaired, and blamed on the right files. */
 #include "base/list.h"
-#include "fs/inode.h"
+#include "fs/core/inode.h"
 #include "tests/support/failing_allocator.h"
 #include "tests/support/sample_tree.h"
 #include "tests/support/suite.h"

@@ -1,6 +1,6 @@
 /* A full filesystem, and deletions that take many batches. */
-#include "fs/acl.h"
-#include "fs/layout.h"
+#include "fs/ondisk/acl.h"
+#include "fs/ondisk/layout.h"
 #include "tests/support/batch_limit.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_fs.h"

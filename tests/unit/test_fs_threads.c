@@ -1,5 +1,5 @@
 /* Readers take no writer lock, so they must be right while the keys change under them. */
-#include "fs/txn.h"
+#include "fs/core/txn.h"
 #include "tests/support/sample_tree.h"
 #include "tests/support/suite.h"
 

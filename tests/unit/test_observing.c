@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tests/support/suite.h"
 #include "tools/display/explain.h"
 #include "tools/display/report_page.h"

@@ -9,7 +9,7 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/text.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/demo_sandbox.h"
 #include "tools/display/explain.h"

@@ -10,7 +10,7 @@
 
 #include "base/clock.h"
 #include "base/size.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/cli/cli.h"
 
 #define POLL_NS (10 * NS_PER_MS)

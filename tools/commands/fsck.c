@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "fs/check.h"
+#include "fs/check/check.h"
 #include "fs/fuse/volume.h"
-#include "fs/salvage.h"
+#include "fs/salvage/salvage.h"
 #include "kv/admin.h"
 #include "kv/repair/restore.h"
 #include "kv/stats.h"

@@ -5,8 +5,8 @@
 #include <time.h>
 
 #include "base/text.h"
-#include "fs/inode.h"
-#include "fs/survey.h"
+#include "fs/check/key_walk.h"
+#include "fs/core/inode.h"
 #include "kv/stats.h"
 #include "tools/cli/store.h"
 #include "tools/commands/commands.h"

@@ -1,6 +1,6 @@
 /* emberfs report: records a command or an interval as an HTML page. */
 #include "base/clock.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/cli/child.h"
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"

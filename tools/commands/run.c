@@ -1,7 +1,7 @@
 /* emberfs run: like time(1), for write amplification. */
 #include "base/clock.h"
 #include "base/text.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/cli/child.h"
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"

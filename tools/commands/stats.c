@@ -2,7 +2,7 @@
 #include <sys/stat.h>
 
 #include "fs/fuse/mount_table.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/cli/store.h"
 #include "tools/commands/commands.h"
 #include "tools/display/stats_print.h"

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/commands/commands.h"
 #include "tools/display/canvas.h"
 #include "tools/display/explain.h"

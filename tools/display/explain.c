@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "gc/model.h"
 
 #define NOTABLE_SHARE 0.05 /* of the device's bytes; a smaller overhead is not worth mending */

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/display/explain.h"
 #include "tools/display/segment_map.h"
 

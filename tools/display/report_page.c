@@ -1,7 +1,7 @@
 #include "tools/display/report_page.h"
 
 #include "base/text.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/display/explain.h"
 #include "tools/display/report_charts.h"
 #include "tools/display/segment_map.h"

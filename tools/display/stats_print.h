@@ -2,7 +2,7 @@
 #ifndef TOOLS_STATS_PRINT_H
 #define TOOLS_STATS_PRINT_H
 
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/display/console.h"
 
 struct stats_subject {

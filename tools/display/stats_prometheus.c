@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/text.h"
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/display/explain.h"
 #include "tools/display/stats_print.h"
 

@@ -3,7 +3,7 @@
 #include <ctype.h>
 #include <math.h>
 
-#include "fs/stats_json.h"
+#include "fs/stats/stats_json.h"
 #include "tools/display/canvas.h"
 #include "tools/display/explain.h"
 #include "tools/display/segment_map.h"

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "fs/activity.h"
+#include "fs/stats/activity.h"
 
 enum {
     WRITERS_CAPACITY = 4 * ACTIVITY_ROWS

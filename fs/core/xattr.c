@@ -1,0 +1,353 @@
+#include "fs/core/xattr.h"
+
+#include "fs/core/inode.h"
+#include "fs/ondisk/acl.h"
+
+#include <errno.h>
+#include <sys/xattr.h>
+
+#define CAPABILITY_NAME "security.capability"
+#define TRUSTED_PREFIX "trusted."
+
+uint16_t xattr_flag(struct slice name)
+{
+    if (slice_equal(name, slice_of_text(CAPABILITY_NAME)))
+        return INODE_HAS_CAPABILITY;
+    if (slice_equal(name, slice_of_text(ACL_ACCESS_NAME)))
+        return INODE_HAS_ACCESS_ACL;
+    return slice_equal(name, slice_of_text(ACL_DEFAULT_NAME)) ? INODE_HAS_DEFAULT_ACL : 0;
+}
+
+static bool has_prefix(struct slice name, const char *prefix)
+{
+    return name.size >= strlen(prefix) && memcmp(name.bytes, prefix, strlen(prefix)) == 0;
+}
+
+static int check_name(struct slice name)
+{
+    static const char *const namespaces[] = {"security.", "user.", TRUSTED_PREFIX};
+    if (name.size == 0 || name.size > FS_MAX_NAME_SIZE)
+        return -ERANGE;
+    for (size_t i = 0; i < ARRAY_SIZE(namespaces); i++) {
+        if (has_prefix(name, namespaces[i]))
+            return name.size > strlen(namespaces[i]) ? 0 : -EINVAL;
+    }
+    return xattr_flag(name) & INODE_ACL_FLAGS ? 0 : -EOPNOTSUPP;
+}
+
+/* Reads a value into a buffer of fs_limits.xattr_size bytes, and checks it with @is_valid. */
+static int read_checked(struct fs *fs, struct key key, bool (*is_valid)(struct slice value),
+                        uint8_t *buffer, struct slice *value)
+{
+    *value = (struct slice){buffer, 0};
+    const int result = key_get(fs->kv, key, buffer, fs->limits.xattr_size, &value->size);
+    if (result == 0 && (value->size > fs->limits.xattr_size || !is_valid(*value)))
+        return key_corrupt(fs->logger, key);
+    return result;
+}
+
+/* The same for a key that the inode's flags promise, into the transaction's memory. */
+static int read_promised(struct txn *txn, struct key key, bool (*is_valid)(struct slice value),
+                         uint8_t **buffer, size_t *size)
+{
+    struct slice value;
+    *buffer = txn_alloc(txn, txn->fs->limits.xattr_size);
+    const int result = read_checked(txn->fs, key, is_valid, *buffer, &value);
+    *size = value.size;
+    return result == -ENOENT ? key_corrupt(txn->fs->logger, key) : result;
+}
+
+/* An inode's list of names, being edited. A transaction edits it at most once. */
+struct name_list {
+    uint8_t *bytes;
+    size_t size;
+};
+
+static int list_load(struct txn *txn, const struct inode *inode, struct name_list *list)
+{
+    if (inode->flags & INODE_HAS_XATTRS)
+        return read_promised(txn, xattr_names_key(inode->ino), xattr_names_are_valid, &list->bytes,
+                             &list->size);
+    *list = (struct name_list){txn_alloc(txn, txn->fs->limits.xattr_size), 0};
+    return 0;
+}
+
+static void list_store(struct txn *txn, struct inode *inode, struct slice names)
+{
+    const bool exists = inode->flags & INODE_HAS_XATTRS;
+    if (names.size > 0) {
+        txn_put(txn, xattr_names_key(inode->ino), names, exists);
+        inode->flags |= INODE_HAS_XATTRS;
+    } else if (exists) {
+        txn_delete(txn, xattr_names_key(inode->ino));
+        inode->flags &= (uint16_t)~INODE_XATTR_FLAGS;
+    }
+}
+
+/* Where @wanted starts, or the list's size if it is not there. */
+static size_t list_find(const struct name_list *list, struct slice wanted)
+{
+    struct slice rest = {list->bytes, list->size};
+    for (struct slice name; xattr_names_next(&rest, &name);) {
+        if (slice_equal(name, wanted))
+            return (size_t)(name.bytes - list->bytes);
+    }
+    return list->size;
+}
+
+static int put_xattr(struct txn *txn, struct inode *inode, struct slice name, struct slice value,
+                     int flags)
+{
+    struct name_list list;
+    const int result = list_load(txn, inode, &list);
+    if (result)
+        return result;
+    const bool exists = list_find(&list, name) < list.size;
+    if (flags & (exists ? XATTR_CREATE : XATTR_REPLACE))
+        return exists ? -EEXIST : -ENODATA;
+    if (!exists) {
+        if (list.size + name.size + 1 > txn->fs->limits.xattr_size)
+            return -ENOSPC;
+        put_u8(put_slice(list.bytes + list.size, name), 0);
+        list_store(txn, inode, (struct slice){list.bytes, list.size + name.size + 1});
+    }
+    inode->flags |= xattr_flag(name);
+    txn_put(txn, xattr_key(inode->ino, name), value, exists);
+    return 0;
+}
+
+static int remove_xattr(struct txn *txn, struct inode *inode, struct slice name)
+{
+    struct name_list list;
+    const int result = list_load(txn, inode, &list);
+    if (result)
+        return result;
+    inode->flags &= (uint16_t)~xattr_flag(name);
+    const size_t start = list_find(&list, name);
+    if (start == list.size)
+        return -ENODATA;
+    list.size -= name.size + 1;
+    memmove(list.bytes + start, list.bytes + start + name.size + 1, list.size - start);
+    list_store(txn, inode, (struct slice){list.bytes, list.size});
+    txn_delete(txn, xattr_key(inode->ino, name));
+    return 0;
+}
+
+/* For the names that have a flag. Their absence is no error. */
+static int remove_flagged(struct txn *txn, struct inode *inode, struct slice name)
+{
+    const int result = inode->flags & xattr_flag(name) ? remove_xattr(txn, inode, name) : 0;
+    return result == -ENODATA ? 0 : result;
+}
+
+int xattr_drop_capability(struct txn *txn, struct inode *inode)
+{
+    if (!(inode->flags & INODE_HAS_CAPABILITY))
+        return 0;
+    return remove_flagged(txn, inode, slice_of_text(CAPABILITY_NAME));
+}
+
+int xattrs_delete_some(struct txn *txn, struct inode *inode)
+{
+    if (!(inode->flags & INODE_HAS_XATTRS))
+        return 0;
+    struct name_list list;
+    const int result = list_load(txn, inode, &list);
+    if (result)
+        return result;
+    struct slice rest = {list.bytes, list.size};
+    struct slice name;
+    while (txn_room(txn, FS_MAX_NAME_SIZE) > 0 && xattr_names_next(&rest, &name)) {
+        txn_delete(txn, xattr_key(inode->ino, name));
+        inode->flags &= (uint16_t)~xattr_flag(name);
+    }
+    list_store(txn, inode, rest);
+    return 0;
+}
+
+static int read_acl(struct txn *txn, uint64_t ino, const char *name, uint8_t **acl, size_t *size)
+{
+    return read_promised(txn, xattr_key(ino, slice_of_text(name)), acl_is_valid, acl, size);
+}
+
+int xattr_follow_mode(struct txn *txn, const struct inode *inode)
+{
+    if (!(inode->flags & INODE_HAS_ACCESS_ACL))
+        return 0;
+    uint8_t *acl;
+    size_t size;
+    const int result = read_acl(txn, inode->ino, ACL_ACCESS_NAME, &acl, &size);
+    if (result)
+        return result;
+    acl_set_permissions(acl, size, inode->mode);
+    txn_put(txn, xattr_key(inode->ino, slice_of_text(ACL_ACCESS_NAME)), (struct slice){acl, size},
+            true);
+    return 0;
+}
+
+/* Adds an ACL to a new inode, and its name at @list. Returns the list's new end. */
+static uint8_t *add_inherited(struct txn *txn, struct inode *inode, const char *text,
+                              struct slice acl, uint8_t *list)
+{
+    const struct slice name = slice_of_text(text);
+    inode->flags |= xattr_flag(name);
+    txn_put(txn, xattr_key(inode->ino, name), acl, false);
+    return put_u8(put_slice(list, name), 0);
+}
+
+int xattr_inherit(struct txn *txn, const struct inode *dir, struct inode *inode, uint32_t umask)
+{
+    if (!(dir->flags & INODE_HAS_DEFAULT_ACL)) {
+        inode->mode &= (uint16_t) ~(umask & ACCESSPERMS);
+        return 0;
+    }
+    uint8_t *bytes;
+    size_t size;
+    const int result = read_acl(txn, dir->ino, ACL_DEFAULT_NAME, &bytes, &size);
+    if (result)
+        return result;
+    const struct slice inherited = {bytes, size};
+    inode->mode &= (uint16_t)(acl_permissions(inherited) | ~(uint32_t)ACCESSPERMS);
+
+    uint8_t *list = txn_alloc(txn, sizeof ACL_ACCESS_NAME + sizeof ACL_DEFAULT_NAME);
+    uint8_t *end = list;
+    if (acl_is_extended(inherited)) {
+        uint8_t *access = txn_alloc(txn, size);
+        put_slice(access, inherited);
+        acl_set_permissions(access, size, inode->mode);
+        end = add_inherited(txn, inode, ACL_ACCESS_NAME, (struct slice){access, size}, end);
+    }
+    if (S_ISDIR(inode->mode))
+        end = add_inherited(txn, inode, ACL_DEFAULT_NAME, inherited, end);
+    list_store(txn, inode, (struct slice){list, (size_t)(end - list)});
+    return 0;
+}
+
+static int remove_acl(struct txn *txn, struct inode *inode, struct slice name)
+{
+    txn->batch.use_reserve = true;
+    return remove_flagged(txn, inode, name);
+}
+
+static int set_acl(struct txn *txn, const struct fs_caller *caller, struct inode *inode,
+                   struct slice name, struct slice acl)
+{
+    if (S_ISLNK(inode->mode))
+        return -EOPNOTSUPP;
+    if (acl_is_empty(acl))
+        return remove_acl(txn, inode, name);
+    if (!acl_is_valid(acl))
+        return -EINVAL;
+    if (xattr_flag(name) == INODE_HAS_DEFAULT_ACL)
+        return S_ISDIR(inode->mode) ? put_xattr(txn, inode, name, acl, 0) : -EACCES;
+
+    inode->mode = (uint16_t)((inode->mode & ~(uint32_t)ACCESSPERMS) | acl_permissions(acl));
+    if ((inode->mode & S_ISGID) && !caller_keeps_setgid(caller, inode->gid))
+        inode->mode &= (uint16_t)~S_ISGID;
+    return acl_is_extended(acl) ? put_xattr(txn, inode, name, acl, 0)
+                                : remove_acl(txn, inode, name);
+}
+
+static int build_set(struct txn *txn, const struct fs_caller *caller, uint64_t ino,
+                     struct slice name, struct slice value, int flags)
+{
+    struct inode *inode;
+    const int result = txn_inode(txn, ino, &inode);
+    if (result)
+        return result;
+    inode->ctime = txn->now;
+    if (xattr_flag(name) & INODE_ACL_FLAGS)
+        return set_acl(txn, caller, inode, name, value);
+    return put_xattr(txn, inode, name, value, flags);
+}
+
+int fs_setxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, const char *name,
+                struct slice value, int flags)
+{
+    int result = check_name(slice_of_text(name));
+    if (result)
+        return result;
+    if (flags & ~(XATTR_CREATE | XATTR_REPLACE))
+        return -EINVAL;
+    if (value.size > fs->limits.xattr_size)
+        return value.size > FS_MAX_XATTR_SIZE ? -E2BIG : -ENOSPC;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_set(txn, caller, ino, slice_of_text(name), value, flags));
+    } while (result == TXN_AGAIN);
+    return result;
+}
+
+static int build_remove(struct txn *txn, uint64_t ino, struct slice name)
+{
+    struct inode *inode;
+    const int result = txn_inode(txn, ino, &inode);
+    if (result)
+        return result;
+    inode->ctime = txn->now;
+    txn->batch.use_reserve = true;
+    return xattr_flag(name) & INODE_ACL_FLAGS ? remove_flagged(txn, inode, name)
+                                              : remove_xattr(txn, inode, name);
+}
+
+int fs_removexattr(struct fs *fs, uint64_t ino, const char *name)
+{
+    const int result = check_name(slice_of_text(name));
+    if (result)
+        return result;
+    struct txn *txn = txn_begin(fs);
+    return txn_end(txn, build_remove(txn, ino, slice_of_text(name)));
+}
+
+int fs_getxattr(struct fs *fs, uint64_t ino, const char *name, uint8_t *buffer, size_t capacity,
+                size_t *size)
+{
+    const struct slice wanted = slice_of_text(name);
+    struct inode inode;
+    int result = check_name(wanted);
+    if (result == 0)
+        result = inode_get(fs, ino, &inode);
+    if (result)
+        return result;
+    const unsigned needed = INODE_HAS_XATTRS | xattr_flag(wanted);
+    if ((inode.flags & needed) != needed)
+        return -ENODATA;
+
+    result = key_get(fs->kv, xattr_key(ino, wanted), buffer, capacity, size);
+    if (result)
+        return result == -ENOENT ? -ENODATA : result;
+    if (*size > FS_MAX_XATTR_SIZE)
+        return key_corrupt(fs->logger, xattr_key(ino, wanted));
+    return capacity > 0 && *size > capacity ? -ERANGE : 0;
+}
+
+int xattr_read_names(struct fs *fs, uint64_t ino, uint8_t *buffer, struct slice *names)
+{
+    const int result = read_checked(fs, xattr_names_key(ino), xattr_names_are_valid, buffer, names);
+    if (result)
+        names->size = 0;
+    /* A writer may just have removed the last name. */
+    return result == -ENOENT ? 0 : result;
+}
+
+int fs_listxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, char *buffer,
+                 size_t capacity, size_t *size)
+{
+    struct inode inode;
+    *size = 0;
+    int result = inode_get(fs, ino, &inode);
+    if (result || !(inode.flags & INODE_HAS_XATTRS))
+        return result;
+
+    uint8_t stored[FS_MAX_XATTR_SIZE];
+    struct slice names;
+    result = xattr_read_names(fs, ino, stored, &names);
+    for (struct slice name; xattr_names_next(&names, &name);) {
+        if (has_prefix(name, TRUSTED_PREFIX) && !fs_caller_has(caller, CAP_SYS_ADMIN))
+            continue;
+        if (*size + name.size < capacity)
+            memcpy(buffer + *size, name.bytes, name.size + 1);
+        *size += name.size + 1;
+    }
+    return capacity > 0 && *size > capacity ? -ERANGE : result;
+}

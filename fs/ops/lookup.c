@@ -1,0 +1,248 @@
+#include "fs/core/dir.h"
+
+#include "fs/core/inode.h"
+#include "fs/core/txn.h"
+
+#include <errno.h>
+
+/* A cookie counts what has been listed: the two dots, and then positions. */
+enum {
+    COOKIE_AFTER_DOT = 1,
+    COOKIE_AFTER_DOTS = 2,
+};
+
+enum {
+    PAGE_ENTRIES = 32, /* about what the kernel's smallest request holds */
+};
+
+static int read_entry(struct fs *fs, struct key key, uint8_t buffer[static ENTRY_MAX_SIZE],
+                      struct entry *entry)
+{
+    size_t size = 0;
+    const int result = key_get(fs->kv, key, buffer, ENTRY_MAX_SIZE, &size);
+    if (result)
+        return result;
+    if (size > ENTRY_MAX_SIZE || !entry_decode(key, (struct slice){buffer, size}, entry))
+        return key_corrupt(fs->logger, key);
+    return 0;
+}
+
+int dir_find(struct fs *fs, uint64_t dir, struct slice name, struct entry *entry)
+{
+    if (!entry_name_is_valid(name))
+        return name.size > FS_MAX_NAME_SIZE ? -ENAMETOOLONG : -EINVAL;
+    uint8_t buffer[ENTRY_MAX_SIZE];
+    return read_entry(fs, name_key(dir, name), buffer, entry);
+}
+
+int dir_entry_at(struct fs *fs, uint64_t dir, uint64_t position,
+                 uint8_t buffer[static ENTRY_MAX_SIZE], struct entry *entry)
+{
+    return read_entry(fs, listing_key(dir, position), buffer, entry);
+}
+
+static int get_dir(struct fs *fs, uint64_t ino, struct inode *dir)
+{
+    const int result = inode_get(fs, ino, dir);
+    return result == 0 && !S_ISDIR(dir->mode) ? -ENOTDIR : result;
+}
+
+static int refer_to(struct fs *fs, uint64_t ino, struct stat *entry)
+{
+    struct node *node;
+    struct inode inode;
+    const int result = inode_pin(fs, ino, &node, &inode);
+    if (result)
+        return result;
+    inode_to_stat(fs, &inode, entry);
+    inode_unpin(fs, node, true);
+    return 0;
+}
+
+static int lookup_name(struct fs *fs, uint64_t dir, struct slice name, struct stat *out)
+{
+    /* An inode that is gone was removed or replaced just now, unless its name stays. */
+    for (uint64_t gone = 0;;) {
+        struct entry entry;
+        int result = dir_find(fs, dir, name, &entry);
+        if (result)
+            return result;
+        if (entry.ino == gone)
+            return key_corrupt(fs->logger, inode_key(gone));
+        result = refer_to(fs, entry.ino, out);
+        if (result != -ESTALE)
+            return result;
+        gone = entry.ino;
+    }
+}
+
+int fs_lookup(struct fs *fs, uint64_t dir, const char *name, struct stat *entry)
+{
+    if (strcmp(name, ".") == 0)
+        return refer_to(fs, dir, entry);
+    struct inode inode;
+    const int result = get_dir(fs, dir, &inode);
+    if (result)
+        return result;
+    if (strcmp(name, "..") == 0)
+        return refer_to(fs, inode.parent, entry);
+    return lookup_name(fs, dir, slice_of_text(name), entry);
+}
+
+/* Neighbouring entries, fetched together. */
+struct page {
+    size_t count;
+    struct entry entries[PAGE_ENTRIES];
+    uint8_t values[PAGE_ENTRIES][ENTRY_MAX_SIZE];
+};
+
+static int find_positions(const struct sparse *set, uint64_t from, struct page *page)
+{
+    for (page->count = 0; page->count < PAGE_ENTRIES;) {
+        struct chunk found;
+        const int result = sparse_next(set, from, SET_LIMIT, &found);
+        if (found.bits == 0)
+            return result;
+        from = found.base + SET_FANOUT;
+        while (found.bits != 0 && page->count < PAGE_ENTRIES)
+            page->entries[page->count++].position = chunk_take_first(&found);
+    }
+    return 0;
+}
+
+/* Reads the entries from position @from on. Those before an error are left in @page. */
+static int read_page(const struct sparse *set, uint64_t from, struct page *page)
+{
+    struct kv_read reads[PAGE_ENTRIES];
+    uint8_t keys[PAGE_ENTRIES][KEY_MAX_UNNAMED_SIZE];
+    const int result = find_positions(set, from, page);
+    const size_t count = page->count;
+    for (size_t i = 0; i < count; i++) {
+        const struct key key = listing_key(set->owner, page->entries[i].position);
+        reads[i] =
+            (struct kv_read){key_encode(key, keys[i]), page->values[i], ENTRY_MAX_SIZE, 0, 0};
+    }
+    if (count > 0)
+        kv_get_many(set->kv, reads, count);
+
+    for (page->count = 0; page->count < count; page->count++) {
+        const struct kv_read *read = &reads[page->count];
+        struct entry *entry = &page->entries[page->count];
+        const struct key key = listing_key(set->owner, entry->position);
+        if (read->result && read->result != -ENOENT)
+            return read->result;
+        if (read->result || read->size > ENTRY_MAX_SIZE ||
+            !entry_decode(key, (struct slice){read->buffer, read->size}, entry))
+            return key_corrupt(set->logger, key);
+    }
+    return result;
+}
+
+/* Without the writer lock, the set and the keys may be of different moments. An entry that stays
+ * is in the set at every moment, so the worst that can happen is a key that is missing. Only then
+ * is the lock taken, to tell a change from damage. The kernel's own locks make that rare. */
+static int fetch_page(struct fs *fs, struct inode *dir, uint64_t from, struct page *page)
+{
+    struct sparse set = inode_members(fs, dir);
+    set.logger = NULL;
+    int result = read_page(&set, from, page);
+    if (result != -EIO)
+        return result;
+
+    page->count = 0;
+    set.logger = fs->logger;
+    writer_lock(fs);
+    result = inode_get(fs, dir->ino, dir);
+    if (result == 0)
+        result = read_page(&set, from, page);
+    writer_unlock(fs);
+    return result;
+}
+
+static bool offer(struct fs *fs, struct fs_lister *lister, const struct entry *entry)
+{
+    char name[FS_MAX_NAME_SIZE + 1];
+    put_u8(put_slice((uint8_t *)name, entry->name), 0);
+    struct fs_dirent dirent = {name, entry->ino, entry->type,
+                               COOKIE_AFTER_DOTS + entry->position + 1, NULL};
+    struct node *node;
+    struct inode inode;
+    if (!lister->want_attributes || inode_pin(fs, entry->ino, &node, &inode) != 0)
+        return lister->take(lister, &dirent);
+
+    struct stat attributes;
+    inode_to_stat(fs, &inode, &attributes);
+    dirent.entry = &attributes;
+    /* The reference comes first, since the lister may give it back at once. */
+    inode_unpin(fs, node, true);
+    const bool taken = lister->take(lister, &dirent);
+    if (!taken)
+        fs_forget(fs, entry->ino, 1);
+    return taken;
+}
+
+static int list_entries(struct fs *fs, struct inode *dir, uint64_t cookie, struct fs_lister *lister)
+{
+    const struct fs_dirent dots[] = {
+        {".", dir->ino, S_IFDIR, COOKIE_AFTER_DOT, NULL},
+        {"..", dir->parent, S_IFDIR, COOKIE_AFTER_DOTS, NULL},
+    };
+    bool took_some = cookie < COOKIE_AFTER_DOTS;
+    for (; cookie < COOKIE_AFTER_DOTS; cookie++) {
+        if (!lister->take(lister, &dots[cookie]))
+            return 0;
+    }
+
+    struct page page;
+    for (uint64_t from = cookie - COOKIE_AFTER_DOTS;;) {
+        const int result = fetch_page(fs, dir, from, &page);
+        for (size_t i = 0; i < page.count; i++) {
+            if (!offer(fs, lister, &page.entries[i]))
+                return 0;
+            from = page.entries[i].position + 1;
+            took_some = true;
+        }
+        if (result || page.count < PAGE_ENTRIES)
+            return took_some ? 0 : result;
+    }
+}
+
+int fs_readdir(struct fs *fs, uint64_t dir, uint64_t cookie, struct fs_lister *lister)
+{
+    struct inode inode;
+    int result = get_dir(fs, dir, &inode);
+    if (result == 0)
+        result = list_entries(fs, &inode, cookie, lister);
+    if (result == 0)
+        inode_accessed(fs, &inode);
+    return result;
+}
+
+/* Builds the path backwards from the end of the buffer. Each step uses some of it up, so a loop of
+ * parents ends too. */
+int fs_path_of(struct fs *fs, uint64_t ino, char *path, size_t capacity)
+{
+    if (capacity < sizeof "/")
+        return -ENAMETOOLONG;
+    size_t start = capacity - 1;
+    path[start] = '\0';
+    while (ino != FS_ROOT_INO) {
+        struct inode inode;
+        struct entry entry;
+        uint8_t buffer[ENTRY_MAX_SIZE];
+        int result = inode_get(fs, ino, &inode);
+        if (result == 0)
+            result = dir_entry_at(fs, inode.parent, inode.position, buffer, &entry);
+        if (result || entry.ino != ino)
+            return result ? result : -ENOENT;
+        if (entry.name.size >= start)
+            return -ENAMETOOLONG;
+        start -= entry.name.size + 1;
+        put_slice(put_u8((uint8_t *)path + start, '/'), entry.name);
+        ino = inode.parent;
+    }
+    if (path[start] == '\0')
+        path[--start] = '/';
+    memmove(path, path + start, capacity - start);
+    return 0;
+}

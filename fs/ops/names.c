@@ -1,0 +1,399 @@
+/* Changing directories: making, linking, removing and renaming. */
+#include "fs/core/blocks.h"
+#include "fs/core/dir.h"
+#include "fs/core/inode.h"
+#include "fs/core/orphans.h"
+#include "fs/core/xattr.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+/* A name in a directory, whether or not anything has it. */
+struct place {
+    struct inode *dir;
+    struct entry entry; /* only its name counts unless the place is taken */
+    bool is_taken;
+};
+
+static int find_dir(struct txn *txn, uint64_t ino, struct inode **dir)
+{
+    const int result = txn_inode(txn, ino, dir);
+    if (result)
+        return result;
+    if (!S_ISDIR((*dir)->mode))
+        return -ENOTDIR;
+    return (*dir)->nlink == 0 ? -ENOENT : 0;
+}
+
+static int find_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+{
+    int result = find_dir(txn, dir, &place->dir);
+    if (result)
+        return result;
+    place->entry = (struct entry){.name = slice_of_text(name)};
+    result = dir_find(txn->fs, dir, place->entry.name, &place->entry);
+    place->is_taken = result == 0;
+    return result == -ENOENT ? 0 : result;
+}
+
+static int find_free_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+{
+    const int result = find_place(txn, dir, name, place);
+    return result == 0 && place->is_taken ? -EEXIST : result;
+}
+
+static int find_child(struct txn *txn, const struct place *place, struct inode **child)
+{
+    if (!place->is_taken)
+        return -ENOENT;
+    const int result = txn_inode(txn, place->entry.ino, child);
+    if (result == -ESTALE ||
+        (result == 0 && ((*child)->nlink == 0 || ((*child)->mode & S_IFMT) != place->entry.type)))
+        return key_corrupt(txn->fs->logger, inode_key(place->entry.ino));
+    return result;
+}
+
+static int claim_position(struct txn *txn, struct place *place)
+{
+    struct inode *dir = place->dir;
+    if (dir->next_position == SET_LIMIT)
+        return -ENOSPC;
+    place->entry.position = dir->next_position++;
+    dir->member_count++;
+    const struct sparse positions = txn_members(txn, dir);
+    struct chunk added;
+    const int result = sparse_add(&positions, chunk_of_member(place->entry.position), &added);
+    if (result == 0 && added.bits == 0)
+        return key_corrupt(txn->fs->logger, inode_key(dir->ino));
+    return result;
+}
+
+/* Writes both keys of the entry that names @child at @place, whose position is settled. */
+static void put_entry(struct txn *txn, struct place *place, struct inode *child, bool is_listed)
+{
+    struct inode *dir = place->dir;
+    struct entry *entry = &place->entry;
+    entry->ino = child->ino;
+    entry->type = child->mode & S_IFMT;
+    txn_put(txn, name_key(dir->ino, entry->name),
+            entry_encode(entry, KEY_NAME, txn_alloc(txn, ENTRY_MAX_SIZE)), place->is_taken);
+    txn_put(txn, listing_key(dir->ino, entry->position),
+            entry_encode(entry, KEY_LISTING, txn_alloc(txn, ENTRY_MAX_SIZE)), is_listed);
+    child->parent = dir->ino;
+    child->position = (uint32_t)entry->position;
+    child->ctime = dir->mtime = dir->ctime = txn->now;
+}
+
+/* Names @child at @place. A name that is taken keeps its position. */
+static int set_entry(struct txn *txn, struct place *place, struct inode *child)
+{
+    const int result = place->is_taken ? 0 : claim_position(txn, place);
+    if (result == 0)
+        put_entry(txn, place, child, place->is_taken);
+    return result;
+}
+
+static int remove_entry(struct txn *txn, const struct place *place)
+{
+    struct inode *dir = place->dir;
+    const struct sparse positions = txn_members(txn, dir);
+    struct chunk removed;
+    const int result = sparse_remove(&positions, chunk_of_member(place->entry.position), &removed);
+    if (result)
+        return result;
+    if (removed.bits == 0 || dir->member_count == 0)
+        return key_corrupt(txn->fs->logger, inode_key(dir->ino));
+    /* Starting again keeps the set low in a directory that is used as a queue. */
+    if (--dir->member_count == 0)
+        dir->next_position = 0;
+    dir->mtime = dir->ctime = txn->now;
+    txn_delete(txn, name_key(dir->ino, place->entry.name));
+    txn_delete(txn, listing_key(dir->ino, place->entry.position));
+    return 0;
+}
+
+static int add_link(struct inode *inode)
+{
+    if (inode->nlink == FS_MAX_LINKS)
+        return -EMLINK;
+    inode->nlink++;
+    return 0;
+}
+
+/* A directory's ".." is a link to its parent. These two move that link, if @child has one. */
+static int enter_parent(struct inode *dir, const struct inode *child)
+{
+    return S_ISDIR(child->mode) ? add_link(dir) : 0;
+}
+
+static void leave_parent(struct inode *dir, const struct inode *child)
+{
+    /* Never below its own two, or a wrong count could have a directory in use deleted. */
+    if (S_ISDIR(child->mode) && dir->nlink > 2)
+        dir->nlink--;
+}
+
+/* Accounts for @child losing a name in @dir, as it does to unlink, rmdir or a rename over it. */
+static int drop_link(struct txn *txn, struct inode *dir, struct inode *child, bool expect_dir)
+{
+    if (S_ISDIR(child->mode) != expect_dir)
+        return expect_dir ? -ENOTDIR : -EISDIR;
+    if (expect_dir && child->members.node.any != 0)
+        return -ENOTEMPTY;
+    leave_parent(dir, child);
+    child->nlink = expect_dir ? 0 : child->nlink - 1;
+    child->ctime = txn->now;
+    txn->batch.use_reserve = true;
+    return child->nlink == 0 ? orphan_add(txn, child) : 0;
+}
+
+struct creation {
+    const struct fs_caller *caller;
+    uint64_t dir;
+    const char *name;
+    uint32_t mode;
+    uint64_t rdev;
+    struct slice target; /* of a symlink */
+};
+
+static void set_owner(struct inode *inode, const struct inode *dir, const struct fs_caller *caller)
+{
+    inode->uid = caller->uid;
+    inode->gid = dir->mode & S_ISGID ? dir->gid : caller->gid;
+    if (S_ISDIR(inode->mode))
+        inode->mode |= dir->mode & S_ISGID;
+    else if ((inode->mode & S_ISGID) && (inode->mode & S_IXGRP) &&
+             !caller_keeps_setgid(caller, inode->gid))
+        inode->mode &= (uint16_t)~S_ISGID;
+}
+
+static int build_creation(struct txn *txn, const struct creation *request, struct stat *entry)
+{
+    struct place place;
+    struct inode *inode;
+    int result = find_free_place(txn, request->dir, request->name, &place);
+    if (result == 0)
+        result = txn_new_inode(txn, &inode);
+    if (result)
+        return result;
+
+    inode->mode = (uint16_t)request->mode;
+    inode->nlink = S_ISDIR(inode->mode) ? 2 : 1;
+    set_owner(inode, place.dir, request->caller);
+    if (S_ISLNK(inode->mode)) {
+        result = blocks_write(txn, inode, 0, request->target);
+        inode->size = request->target.size;
+    } else {
+        result = xattr_inherit(txn, place.dir, inode, request->caller->umask);
+        inode->rdev = request->rdev;
+    }
+    if (result == 0)
+        result = enter_parent(place.dir, inode);
+    if (result == 0)
+        result = set_entry(txn, &place, inode);
+    txn_return_entry(txn, inode, entry);
+    return result;
+}
+
+static int create(struct fs *fs, const struct creation *request, struct stat *entry)
+{
+    int result;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_creation(txn, request, entry));
+    } while (result == TXN_AGAIN);
+    return result;
+}
+
+int fs_mknod(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+             uint32_t mode, uint64_t rdev, struct stat *entry)
+{
+    mode &= S_IFMT | ALLPERMS;
+    if ((mode & S_IFMT) == 0)
+        mode |= S_IFREG;
+    const bool is_device = S_ISCHR(mode) || S_ISBLK(mode);
+    if (!is_device && !S_ISREG(mode) && !S_ISFIFO(mode) && !S_ISSOCK(mode))
+        return -EINVAL;
+    const struct creation request = {caller, dir, name, mode, is_device ? rdev : 0, {NULL, 0}};
+    return create(fs, &request, entry);
+}
+
+int fs_mkdir(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+             uint32_t mode, struct stat *entry)
+{
+    mode = S_IFDIR | (mode & (ACCESSPERMS | S_ISVTX));
+    const struct creation request = {caller, dir, name, mode, 0, {NULL, 0}};
+    return create(fs, &request, entry);
+}
+
+int fs_symlink(struct fs *fs, const struct fs_caller *caller, uint64_t dir, const char *name,
+               const char *target, struct stat *entry)
+{
+    const uint32_t mode = S_IFLNK | ACCESSPERMS;
+    const struct creation request = {caller, dir, name, mode, 0, slice_of_text(target)};
+    if (request.target.size == 0)
+        return -ENOENT;
+    if (request.target.size > FS_MAX_SYMLINK_SIZE)
+        return -ENAMETOOLONG;
+    return create(fs, &request, entry);
+}
+
+static int build_tmpfile(struct txn *txn, const struct fs_caller *caller, uint64_t dir_ino,
+                         uint32_t mode, struct stat *entry)
+{
+    struct inode *dir;
+    struct inode *inode;
+    int result = find_dir(txn, dir_ino, &dir);
+    if (result == 0)
+        result = txn_new_inode(txn, &inode);
+    if (result)
+        return result;
+    inode->mode = (uint16_t)(S_IFREG | (mode & ALLPERMS));
+    set_owner(inode, dir, caller);
+    result = xattr_inherit(txn, dir, inode, caller->umask);
+    if (result == 0)
+        result = orphan_add(txn, inode);
+    txn_return_entry(txn, inode, entry);
+    return result;
+}
+
+int fs_tmpfile(struct fs *fs, const struct fs_caller *caller, uint64_t dir, uint32_t mode,
+               struct stat *entry)
+{
+    int result;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_tmpfile(txn, caller, dir, mode, entry));
+    } while (result == TXN_AGAIN);
+    return result;
+}
+
+static int build_link(struct txn *txn, uint64_t ino, uint64_t dir, const char *name,
+                      struct stat *entry)
+{
+    struct place place;
+    struct inode *inode;
+    int result = find_free_place(txn, dir, name, &place);
+    if (result == 0)
+        result = txn_inode(txn, ino, &inode);
+    if (result)
+        return result;
+    if (S_ISDIR(inode->mode))
+        return -EPERM;
+    if (inode->nlink == 0 && inode->parent != 0) /* only a tmpfile has never had a parent */
+        return -ENOENT;
+    if (inode->nlink == 0 && !(inode->flags & INODE_TRIMMING))
+        result = orphan_remove(txn, inode);
+    if (result == 0)
+        result = add_link(inode);
+    if (result == 0)
+        result = set_entry(txn, &place, inode);
+    txn_return_entry(txn, inode, entry);
+    return result;
+}
+
+int fs_link(struct fs *fs, uint64_t ino, uint64_t dir, const char *name, struct stat *entry)
+{
+    int result;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_link(txn, ino, dir, name, entry));
+    } while (result == TXN_AGAIN);
+    return result;
+}
+
+static int build_removal(struct txn *txn, uint64_t dir, const char *name, bool expect_dir)
+{
+    struct place place;
+    struct inode *child;
+    int result = find_place(txn, dir, name, &place);
+    if (result == 0)
+        result = find_child(txn, &place, &child);
+    if (result == 0)
+        result = drop_link(txn, place.dir, child, expect_dir);
+    return result ? result : remove_entry(txn, &place);
+}
+
+int fs_unlink(struct fs *fs, uint64_t dir, const char *name)
+{
+    struct txn *txn = txn_begin(fs);
+    return txn_end(txn, build_removal(txn, dir, name, false));
+}
+
+int fs_rmdir(struct fs *fs, uint64_t dir, const char *name)
+{
+    struct txn *txn = txn_begin(fs);
+    return txn_end(txn, build_removal(txn, dir, name, true));
+}
+
+static int move_to(struct txn *txn, struct inode *child, struct inode *old_dir, struct place *to)
+{
+    leave_parent(old_dir, child);
+    const int result = enter_parent(to->dir, child);
+    return result ? result : set_entry(txn, to, child);
+}
+
+static int rename_to_free_place(struct txn *txn, struct inode *child, const struct place *from,
+                                struct place *to)
+{
+    if (from->dir != to->dir) {
+        const int result = move_to(txn, child, from->dir, to);
+        return result ? result : remove_entry(txn, from);
+    }
+    /* It keeps its position, so a program that renames what it lists comes to an end. */
+    txn_delete(txn, name_key(from->dir->ino, from->entry.name));
+    to->entry.position = from->entry.position;
+    put_entry(txn, to, child, true);
+    return 0;
+}
+
+static int rename_to_taken_place(struct txn *txn, struct inode *child, struct place *from,
+                                 struct place *to, bool exchange)
+{
+    struct inode *other;
+    int result = find_child(txn, to, &other);
+    if (result || other == child)
+        return result;
+    if (exchange && other == from->dir)
+        return -EINVAL;
+    result = exchange ? move_to(txn, other, to->dir, from)
+                      : drop_link(txn, to->dir, other, S_ISDIR(child->mode));
+    if (result == 0)
+        result = move_to(txn, child, from->dir, to);
+    return result || exchange ? result : remove_entry(txn, from);
+}
+
+static int build_rename(struct txn *txn, uint64_t old_dir, const char *old_name, uint64_t new_dir,
+                        const char *new_name, unsigned flags)
+{
+    struct place from;
+    struct place to;
+    struct inode *child;
+    int result = find_place(txn, old_dir, old_name, &from);
+    if (result == 0)
+        result = find_place(txn, new_dir, new_name, &to);
+    if (result == 0)
+        result = find_child(txn, &from, &child);
+    if (result)
+        return result;
+    if (child == to.dir)
+        return -EINVAL;
+    if (!to.is_taken)
+        return flags == RENAME_EXCHANGE ? -ENOENT : rename_to_free_place(txn, child, &from, &to);
+    if (flags == RENAME_NOREPLACE)
+        return -EEXIST;
+    return rename_to_taken_place(txn, child, &from, &to, flags == RENAME_EXCHANGE);
+}
+
+int fs_rename(struct fs *fs, uint64_t old_dir, const char *old_name, uint64_t new_dir,
+              const char *new_name, unsigned flags)
+{
+    if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+        return -EINVAL;
+    int result;
+    do {
+        struct txn *txn = txn_begin(fs);
+        result = txn_end(txn, build_rename(txn, old_dir, old_name, new_dir, new_name, flags));
+    } while (result == TXN_AGAIN);
+    return result;
+}
