@@ -10,10 +10,10 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "fs/fuse/invalidator.h"
-#include "fs/fuse/kernel_mount.h"
-#include "fs/fuse/operations.h"
-#include "fs/fuse/sync_hook.h"
+#include "fs/fuse/mount/kernel_mount.h"
+#include "fs/fuse/requests/operations.h"
+#include "fs/fuse/subprocess/invalidator.h"
+#include "fs/fuse/subprocess/sync_hook.h"
 
 enum {
     LOG_LINE_SIZE = 1024,

@@ -2,7 +2,7 @@
 #ifndef FS_FUSE_DAEMON_H
 #define FS_FUSE_DAEMON_H
 
-#include "fs/fuse/options.h"
+#include "fs/fuse/mount/options.h"
 
 struct daemon_config {
     const char *source; /* an image or a block device */

@@ -1,24 +1,33 @@
 # libglue joins fs/ to the kernel, and lets tools reach a running mount.
 noinst_LTLIBRARIES += libglue.la
 libglue_la_LIBADD = $(FUSE_LIBS) $(BLKID_LIBS) $(URING_LIBS)
+libglue_la_SOURCES =
 
-# Setting up and taking down
-libglue_la_SOURCES = fs/fuse/daemon.c fs/fuse/daemon.h fs/fuse/server.c fs/fuse/server.h
-libglue_la_SOURCES += fs/fuse/options.c fs/fuse/options.h fs/fuse/volume.c fs/fuse/volume.h
-libglue_la_SOURCES += fs/fuse/kernel_mount.c fs/fuse/kernel_mount.h
-libglue_la_SOURCES += fs/fuse/fusermount.c fs/fuse/fusermount.h
-libglue_la_SOURCES += fs/fuse/loop_device.c fs/fuse/loop_device.h
-libglue_la_SOURCES += fs/fuse/mount_table.c fs/fuse/mount_table.h
-libglue_la_SOURCES += fs/fuse/companion.c fs/fuse/companion.h
-libglue_la_SOURCES += fs/fuse/sync_hook.c fs/fuse/sync_hook.h
+libglue_la_SOURCES += fs/fuse/daemon.c fs/fuse/daemon.h
 
-# Serving requests
-libglue_la_SOURCES += fs/fuse/invalidator.c fs/fuse/invalidator.h
-libglue_la_SOURCES += fs/fuse/privilege.c fs/fuse/privilege.h
-libglue_la_SOURCES += fs/fuse/libfuse.h fs/fuse/crew.c fs/fuse/crew.h
-libglue_la_SOURCES += fs/fuse/connection.c fs/fuse/connection.h
-libglue_la_SOURCES += fs/fuse/operations.c fs/fuse/operations.h fs/fuse/name_operations.c
-libglue_la_SOURCES += fs/fuse/attribute_operations.c fs/fuse/data_operations.c
-libglue_la_SOURCES += fs/fuse/ring_reader.c fs/fuse/ring_reader.h fs/fuse/syncer.c fs/fuse/syncer.h
-libglue_la_SOURCES += fs/fuse/stats_file.c fs/fuse/stats_file.h
-libglue_la_SOURCES += fs/fuse/control.c fs/fuse/control.h fs/fuse/control_operations.c
+libglue_la_SOURCES += fs/fuse/protocol/control.c fs/fuse/protocol/control.h
+libglue_la_SOURCES += fs/fuse/protocol/libfuse.h
+
+libglue_la_SOURCES += fs/fuse/mount/fusermount.c fs/fuse/mount/fusermount.h
+libglue_la_SOURCES += fs/fuse/mount/kernel_mount.c fs/fuse/mount/kernel_mount.h
+libglue_la_SOURCES += fs/fuse/mount/loop_device.c fs/fuse/mount/loop_device.h
+libglue_la_SOURCES += fs/fuse/mount/mount_table.c fs/fuse/mount/mount_table.h
+libglue_la_SOURCES += fs/fuse/mount/options.c fs/fuse/mount/options.h
+libglue_la_SOURCES += fs/fuse/mount/volume.c fs/fuse/mount/volume.h
+
+libglue_la_SOURCES += fs/fuse/threads/ring_reader.c fs/fuse/threads/ring_reader.h
+libglue_la_SOURCES += fs/fuse/threads/syncer.c fs/fuse/threads/syncer.h
+libglue_la_SOURCES += fs/fuse/threads/thread_pool.c fs/fuse/threads/thread_pool.h
+
+libglue_la_SOURCES += fs/fuse/subprocess/invalidator.c fs/fuse/subprocess/invalidator.h
+libglue_la_SOURCES += fs/fuse/subprocess/subprocess.c fs/fuse/subprocess/subprocess.h
+libglue_la_SOURCES += fs/fuse/subprocess/sync_hook.c fs/fuse/subprocess/sync_hook.h
+
+libglue_la_SOURCES += fs/fuse/server/connection.c fs/fuse/server/connection.h
+libglue_la_SOURCES += fs/fuse/server/server.c fs/fuse/server/server.h
+libglue_la_SOURCES += fs/fuse/server/stats_file.c fs/fuse/server/stats_file.h
+
+libglue_la_SOURCES += fs/fuse/requests/attributes.c fs/fuse/requests/data.c fs/fuse/requests/ioctl.c
+libglue_la_SOURCES += fs/fuse/requests/names.c
+libglue_la_SOURCES += fs/fuse/requests/operations.c fs/fuse/requests/operations.h
+libglue_la_SOURCES += fs/fuse/requests/privilege.c fs/fuse/requests/privilege.h

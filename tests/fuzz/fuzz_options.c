@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/size.h"
-#include "fs/fuse/options.h"
+#include "fs/fuse/mount/options.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/require.h"
 

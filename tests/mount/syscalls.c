@@ -16,7 +16,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "fs/fuse/control.h"
+#include "fs/fuse/protocol/control.h"
 
 static void seek_past_dirty_page(const char *path, off_t offset, int whence)
 {

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <sys/mount.h>
 
-#include "fs/fuse/options.h"
+#include "fs/fuse/mount/options.h"
 #include "tests/support/suite.h"
 
 static struct mount_options parsed(const char *text)

@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "fs/fuse/ring_reader.h"
+#include "fs/fuse/threads/ring_reader.h"
 #include "tests/support/require.h"
 #include "tests/support/rng.h"
 #include "tests/support/suite.h"

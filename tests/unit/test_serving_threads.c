@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "fs/fuse/crew.h"
-#include "fs/fuse/syncer.h"
+#include "fs/fuse/threads/syncer.h"
+#include "fs/fuse/threads/thread_pool.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_fs.h"
 

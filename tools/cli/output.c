@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "fs/fuse/volume.h"
+#include "fs/fuse/mount/volume.h"
 #include "tools/cli/cli.h"
 
 static int complain(const char *path, int cause)

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "fs/fuse/volume.h"
+#include "fs/fuse/mount/volume.h"
 #include "tools/cli/cli.h"
 
 static int check_contents(struct device *device, enum kv_contents wanted, struct error *error)

@@ -7,7 +7,7 @@
 
 #include "base/text.h"
 #include "fs/check/check.h"
-#include "fs/fuse/volume.h"
+#include "fs/fuse/mount/volume.h"
 #include "fs/salvage/salvage.h"
 #include "kv/admin.h"
 #include "kv/repair/restore.h"

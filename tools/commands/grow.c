@@ -4,9 +4,9 @@
 
 #include "base/size.h"
 #include "base/text.h"
-#include "fs/fuse/control.h"
-#include "fs/fuse/mount_table.h"
-#include "fs/fuse/volume.h"
+#include "fs/fuse/mount/mount_table.h"
+#include "fs/fuse/mount/volume.h"
+#include "fs/fuse/protocol/control.h"
 #include "tools/cli/store.h"
 #include "tools/commands/commands.h"
 

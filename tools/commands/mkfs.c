@@ -8,7 +8,7 @@
 #include "base/size.h"
 #include "base/text.h"
 #include "fs/fs.h"
-#include "fs/fuse/volume.h"
+#include "fs/fuse/mount/volume.h"
 #include "tools/commands/commands.h"
 
 enum {

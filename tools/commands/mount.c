@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 #include "fs/fuse/daemon.h"
-#include "fs/fuse/kernel_mount.h"
+#include "fs/fuse/mount/kernel_mount.h"
 #include "tools/commands/commands.h"
 
 void mount_job_add_options(struct mount_job *job, const struct cli_args *args, const char *options)

@@ -2,7 +2,7 @@
 #ifndef TOOLS_MOUNT_H
 #define TOOLS_MOUNT_H
 
-#include "fs/fuse/control.h"
+#include "fs/fuse/protocol/control.h"
 #include "tools/cli/cli.h"
 
 struct mount_job {

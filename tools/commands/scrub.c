@@ -4,7 +4,7 @@
 
 #include "base/size.h"
 #include "base/text.h"
-#include "fs/fuse/control.h"
+#include "fs/fuse/protocol/control.h"
 #include "tools/commands/commands.h"
 #include "tools/display/progress.h"
 

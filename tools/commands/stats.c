@@ -1,7 +1,7 @@
 /* emberfs stats: the counters of a mount or an image, for people, scripts or Prometheus. */
 #include <sys/stat.h>
 
-#include "fs/fuse/mount_table.h"
+#include "fs/fuse/mount/mount_table.h"
 #include "fs/stats/stats_json.h"
 #include "tools/cli/store.h"
 #include "tools/commands/commands.h"

@@ -5,9 +5,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "fs/fuse/control.h"
-#include "fs/fuse/kernel_mount.h"
-#include "fs/fuse/loop_device.h"
+#include "fs/fuse/mount/kernel_mount.h"
+#include "fs/fuse/mount/loop_device.h"
+#include "fs/fuse/protocol/control.h"
 #include "tools/commands/commands.h"
 
 enum {

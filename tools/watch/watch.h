@@ -3,7 +3,7 @@
 #ifndef TOOLS_WATCH_H
 #define TOOLS_WATCH_H
 
-#include "fs/fuse/control.h"
+#include "fs/fuse/protocol/control.h"
 #include "tools/watch/span.h"
 #include "tools/watch/writers.h"
 

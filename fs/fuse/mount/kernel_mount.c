@@ -1,0 +1,105 @@
+#include "fs/fuse/mount/kernel_mount.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "fs/fuse/mount/fusermount.h"
+#include "fs/fuse/mount/loop_device.h"
+
+enum {
+    READAHEAD_KIB = 2048
+};
+
+static int mount_as(bool block, int fd, const char *source, const char *directory,
+                    const struct mount_options *options)
+{
+    char data[160];
+    snprintf(data, sizeof data, "fd=%d,rootmode=%o,user_id=%u,group_id=%u,default_permissions%s%s",
+             fd, S_IFDIR, getuid(), getgid(), options->allow_other ? ",allow_other" : "",
+             block ? ",blksize=4096" : "");
+    const char *type = block ? "fuseblk.emberfs" : "fuse.emberfs";
+    return mount(source, directory, type, options->flags, data) == 0 ? 0 : -errno;
+}
+
+static int mount_as_block(struct file_device *file, int fd, const char *source,
+                          const char *directory, const struct mount_options *options,
+                          struct error *error)
+{
+    int result;
+    if (file_device_is_block(file)) {
+        file_device_release_claim(file);
+        result = mount_as(true, fd, source, directory, options);
+    } else {
+        char device[PATH_MAX];
+        const int anchor = loop_device_attach_anchor(source, device);
+        if (anchor < 0)
+            return error_set(error, anchor, "cannot attach a loop device: %s", strerror(-anchor));
+        result = mount_as(true, fd, device, directory, options);
+        close(anchor);
+    }
+    return result == 0 ? 0
+                       : error_set(error, result, "cannot mount as fuseblk: %s", strerror(-result));
+}
+
+int kernel_mount(struct file_device *file, const char *source, const char *directory,
+                 const struct mount_options *options, struct error *fallback, struct error *error)
+{
+    const int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
+    if (fd < 0) {
+        const int cause = errno;
+        return error_set(error, -cause, "cannot open /dev/fuse: %s%s", strerror(cause),
+                         cause == ENOENT || cause == ENODEV ? "; try 'modprobe fuse'" : "");
+    }
+    if (geteuid() == 0 && !options->plain_fuse &&
+        mount_as_block(file, fd, source, directory, options, fallback) == 0)
+        return fd;
+    const int result = mount_as(false, fd, source, directory, options);
+    if (result == 0)
+        return fd;
+    close(fd);
+    if (result == -EPERM)
+        return fusermount_mount(source, directory, options, error);
+    return error_set(error, result, "cannot mount: %s", strerror(-result));
+}
+
+void kernel_raise_readahead(const struct mount_entry *mount)
+{
+    char path[80];
+    snprintf(path, sizeof path, "/sys/class/bdi/%u:%u%s/read_ahead_kb", major(mount->device),
+             minor(mount->device), mount->is_block ? "-fuseblk" : "");
+    const int fd = open(path, O_WRONLY | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    dprintf(fd, "%d\n", READAHEAD_KIB);
+    close(fd);
+}
+
+int kernel_remount(const char *directory, unsigned long flags, struct error *error)
+{
+    /* Without an atime flag, a remount would keep the old one. */
+    if (!(flags & (MS_NOATIME | MS_STRICTATIME)))
+        flags |= MS_RELATIME;
+    if (mount(NULL, directory, NULL, flags | MS_REMOUNT, NULL) == 0)
+        return 0;
+    const int cause = errno;
+    if (cause == EBUSY)
+        return error_set(error, -cause, "is busy: a file is open for writing, or open and deleted");
+    return error_set(error, -cause, "cannot remount: %s", strerror(cause));
+}
+
+int kernel_unmount(const char *directory, bool lazy, struct error *error)
+{
+    if (umount2(directory, UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0)
+        return 0;
+    const int cause = errno;
+    if (cause == EPERM)
+        return fusermount_unmount(directory, lazy, error);
+    if (cause == EBUSY)
+        return error_set(error, -cause, "is busy; 'fuser -vm' lists who is using it");
+    return error_set(error, -cause, "cannot unmount: %s", strerror(cause));
+}

@@ -1,0 +1,166 @@
+/* Requests for the contents of files. */
+#include <errno.h>
+#include <unistd.h>
+
+#include "fs/fuse/requests/operations.h"
+
+/* After ENOSYS the kernel sends no more opens or releases, and keeps its caches across them. But it
+ * never tells us of a cached read, so for strictatime each open is let through, to drop the cache.
+ */
+static void on_open(fuse_req_t req, fuse_ino_t node, struct fuse_file_info *info)
+{
+    (void)node;
+    if (request_of(req)->server->strict_atime)
+        fuse_reply_open(req, info);
+    else
+        reply_result(req, -ENOSYS);
+}
+
+static void on_read(fuse_req_t req, fuse_ino_t node, size_t size, off_t offset,
+                    struct fuse_file_info *info)
+{
+    (void)info;
+    const struct request *request = request_of(req);
+    struct server *server = request->server;
+    uint8_t *buffer = request->scratch;
+    size_t done = 0;
+    size = min_size(size, CONNECTION_MAX_TRANSFER);
+    const int result =
+        stats_file_has_node(node)
+            ? stats_file_read(&server->stats_file, node, (uint64_t)offset, buffer, size, &done)
+            : fs_read(server->fs, node, (uint64_t)offset, buffer, size, &done);
+    if (result == 0)
+        fuse_reply_buf(req, (const char *)buffer, done);
+    else
+        reply_result(req, result);
+}
+
+static void on_write(fuse_req_t req, fuse_ino_t node, const char *data, size_t size, off_t offset,
+                     struct fuse_file_info *info)
+{
+    const struct request *request = request_of(req);
+    const struct fuse_write_in *raw = (const struct fuse_write_in *)(request->header + 1);
+    const struct caller caller = caller_of(req);
+    const struct fs_caller *killer =
+        raw->write_flags & FUSE_WRITE_KILL_SUIDGID ? &caller.base : NULL;
+    size_t written = 0;
+    int result;
+    do { /* after a short write, the next says why */
+        const struct slice rest = {(const uint8_t *)data + written, size - written};
+        size_t done = 0;
+        result =
+            fs_write(request->server->fs, killer, node, (uint64_t)offset + written, rest, &done);
+        written += result == 0 ? done : 0;
+    } while (result == 0 ? written < size : worth_retrying(req, result));
+
+    if (written > 0)
+        activity_note_write(request->server->activity, node, request->header->pid, written);
+    /* The kernel would take a short write of mmap's pages for a whole one. */
+    if (result == 0 || (written > 0 && !info->writepage))
+        fuse_reply_write(req, written);
+    else
+        reply_result(req, result);
+}
+
+static void on_fsync(fuse_req_t req, fuse_ino_t node, int data_only, struct fuse_file_info *info)
+{
+    (void)node;
+    (void)data_only;
+    (void)info;
+    syncer_answer(request_of(req)->server->syncer, req);
+}
+
+static void on_fallocate(fuse_req_t req, fuse_ino_t node, int mode, off_t offset, off_t length,
+                         struct fuse_file_info *info)
+{
+    (void)info;
+    /* This request has no kill flag, so the daemon must judge. */
+    const struct caller caller = caller_of(req);
+    const struct fs_caller *killer = fs_caller_has(&caller.base, CAP_FSETID) ? NULL : &caller.base;
+    int result;
+    do
+        result = fs_fallocate(fs_of(req), killer, node, mode, (uint64_t)offset, (uint64_t)length);
+    while (worth_retrying(req, result));
+    reply_result(req, result);
+}
+
+/* The kernel asks about holes without first writing the pages that were changed through mmap. So
+ * each range is written back before it is called a hole; if that fails, it is called data. */
+
+static int seek_data(struct request *request, uint64_t node, uint64_t offset, uint64_t size,
+                     uint64_t *found)
+{
+    struct fs *fs = request->server->fs;
+    const int result = fs_lseek(fs, node, offset, SEEK_DATA, found);
+    const uint64_t hole_end = result == 0 ? *found : size;
+    if ((result != 0 && result != -ENXIO) || hole_end <= offset)
+        return result;
+    if (request_write_back(request, node, offset, hole_end - offset))
+        return fs_lseek(fs, node, offset, SEEK_DATA, found);
+    *found = offset;
+    return 0;
+}
+
+static int seek_hole(struct request *request, uint64_t node, uint64_t offset, uint64_t size,
+                     uint64_t *found)
+{
+    struct fs *fs = request->server->fs;
+    int result = fs_lseek(fs, node, offset, SEEK_HOLE, found);
+    while (result == 0 && *found < size) {
+        const uint64_t hole = *found;
+        uint64_t data = 0;
+        result = seek_data(request, node, hole, size, &data);
+        if (result != 0 || data > hole)
+            return result == -ENXIO ? 0 : result;
+        result = fs_lseek(fs, node, hole, SEEK_HOLE, found);
+        if (result == 0 && *found == hole)
+            *found = size;
+    }
+    return result;
+}
+
+static void on_lseek(fuse_req_t req, fuse_ino_t node, off_t offset, int whence,
+                     struct fuse_file_info *info)
+{
+    (void)info;
+    struct request *request = request_of(req);
+    const bool is_stats = stats_file_has_node(node);
+    struct stat attributes;
+    int result = is_stats ? stats_file_getattr(&request->server->stats_file, node, &attributes)
+                          : fs_getattr(request->server->fs, node, &attributes);
+    if (result == 0 && (offset < 0 || offset >= attributes.st_size))
+        result = -ENXIO;
+    uint64_t found = 0;
+    if (result == 0 && is_stats)
+        found = (uint64_t)(whence == SEEK_DATA ? offset : attributes.st_size);
+    else if (result == 0)
+        result = (whence == SEEK_DATA ? seek_data : seek_hole)(
+            request, node, (uint64_t)offset, (uint64_t)attributes.st_size, &found);
+    if (result == 0)
+        fuse_reply_lseek(req, (off_t)found);
+    else
+        reply_result(req, result);
+}
+
+static void on_readlink(fuse_req_t req, fuse_ino_t node)
+{
+    char *target = (char *)request_of(req)->scratch;
+    const int result = fs_readlink(fs_of(req), node, target);
+    if (result == 0)
+        fuse_reply_readlink(req, target);
+    else
+        reply_result(req, result);
+}
+
+void operations_add_data(struct fuse_lowlevel_ops *operations)
+{
+    operations->open = on_open;
+    operations->opendir = on_open;
+    operations->read = on_read;
+    operations->write = on_write;
+    operations->fsync = on_fsync;
+    operations->fsyncdir = on_fsync;
+    operations->fallocate = on_fallocate;
+    operations->lseek = on_lseek;
+    operations->readlink = on_readlink;
+}

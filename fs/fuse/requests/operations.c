@@ -1,0 +1,50 @@
+#include "fs/fuse/requests/operations.h"
+
+#include <errno.h>
+#include <limits.h>
+
+#include "fs/fuse/requests/privilege.h"
+
+static bool in_group(const struct fs_caller *base, uint32_t gid)
+{
+    _Static_assert(NGROUPS_MAX * sizeof(gid_t) <= CONNECTION_MAX_TRANSFER, "scratch holds them");
+    const struct caller *caller = (const struct caller *)base;
+    gid_t *groups = (gid_t *)request_of(caller->req)->scratch;
+    const int count = fuse_req_getgroups(caller->req, NGROUPS_MAX, groups);
+    for (int i = 0; i < count && i < NGROUPS_MAX; i++)
+        if (groups[i] == gid)
+            return true;
+    return false;
+}
+
+static bool root_has(const struct fs_caller *base, unsigned capability)
+{
+    return privilege_has(request_of(((const struct caller *)base)->req)->header, capability);
+}
+
+struct caller caller_of(fuse_req_t req)
+{
+    const struct fuse_ctx *context = fuse_req_ctx(req);
+    return (struct caller){{context->uid, context->gid, context->umask, in_group, root_has}, req};
+}
+
+bool worth_retrying(fuse_req_t req, int result)
+{
+    return result == -ENOSPC && request_await_forgets(request_of(req));
+}
+
+/* A write may clear setuid or setgid, and its reply has no way to tell the kernel. */
+double attributes_timeout(const struct stat *attributes)
+{
+    const bool privileged =
+        S_ISREG(attributes->st_mode) && attributes->st_mode & (S_ISUID | S_ISGID);
+    return privileged ? 0 : CACHE_FOREVER_SECONDS;
+}
+
+void reply_result(fuse_req_t req, int result)
+{
+    /* What the stats file does not answer itself, it forbids. */
+    if (result == -ESTALE && stats_file_has_node(request_of(req)->header->nodeid))
+        result = -EPERM;
+    fuse_reply_err(req, -result);
+}

@@ -1,0 +1,39 @@
+/* FUSE requests as calls to fs/fs.h, and what their handlers share. */
+#ifndef FS_FUSE_OPERATIONS_H
+#define FS_FUSE_OPERATIONS_H
+
+#include "fs/fuse/server/connection.h"
+#include "fs/fuse/server/server.h"
+
+/* Each sets the handlers of one file. Without a handler, libfuse answers ENOSYS, and the kernel
+ * then stops sending FLUSH, and does locks and copy_file_range itself. */
+void operations_add_names(struct fuse_lowlevel_ops *operations);
+void operations_add_attributes(struct fuse_lowlevel_ops *operations);
+void operations_add_data(struct fuse_lowlevel_ops *operations);
+void operations_add_control(struct fuse_lowlevel_ops *operations);
+
+/* Every change passes through the kernel, so what it caches never goes stale. */
+#define CACHE_FOREVER_SECONDS 1e9
+
+struct caller {
+    struct fs_caller base;
+    fuse_req_t req;
+};
+
+struct caller caller_of(fuse_req_t req);
+
+static inline struct fs *fs_of(fuse_req_t req)
+{
+    return request_of(req)->server->fs;
+}
+
+/* Whether an operation that gave @result should be tried again, since space has been freed. */
+bool worth_retrying(fuse_req_t req, int result);
+
+/* How long the kernel may keep @attributes. */
+double attributes_timeout(const struct stat *attributes);
+
+/* @result is 0 or a negative errno. */
+void reply_result(fuse_req_t req, int result);
+
+#endif
