@@ -1,36 +1,36 @@
 /* Whether to poll before sleeping. Polling only hurts when the wait is long, or when the other side
  * needs this very CPU, so each further miss in a row doubles the waits that go without it. */
-#ifndef BASE_PATIENCE_H
-#define BASE_PATIENCE_H
+#ifndef BASE_BACKOFF_H
+#define BASE_BACKOFF_H
 
 #include "base/bytes.h"
 
 enum {
-    PATIENCE_MISSES_FORGIVEN = 3,
-    PATIENCE_MAX_BACKOFF_BITS = 6,
+    BACKOFF_MISSES_FORGIVEN = 3,
+    BACKOFF_MAX_BITS = 6,
 };
 
 /* All zeros is a fresh one. */
-struct patience {
+struct backoff {
     unsigned misses;
     unsigned waits_without_polling;
 };
 
-/* Ask once for each wait. After polling, call patience_note(). */
-static inline bool patience_allows_polling(struct patience *patience)
+/* Ask once for each wait. After polling, call backoff_note(). */
+static inline bool backoff_allows_polling(struct backoff *backoff)
 {
-    if (patience->waits_without_polling == 0)
+    if (backoff->waits_without_polling == 0)
         return true;
-    patience->waits_without_polling--;
+    backoff->waits_without_polling--;
     return false;
 }
 
-static inline void patience_note(struct patience *patience, bool polling_paid_off)
+static inline void backoff_note(struct backoff *backoff, bool polling_paid_off)
 {
-    patience->misses = polling_paid_off ? 0 : patience->misses + 1;
-    if (patience->misses > PATIENCE_MISSES_FORGIVEN)
-        patience->waits_without_polling =
-            1U << min_u64(patience->misses - PATIENCE_MISSES_FORGIVEN, PATIENCE_MAX_BACKOFF_BITS);
+    backoff->misses = polling_paid_off ? 0 : backoff->misses + 1;
+    if (backoff->misses > BACKOFF_MISSES_FORGIVEN)
+        backoff->waits_without_polling =
+            1U << min_u64(backoff->misses - BACKOFF_MISSES_FORGIVEN, BACKOFF_MAX_BITS);
 }
 
 #endif

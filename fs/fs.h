@@ -193,16 +193,16 @@ int fs_setattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino,
 /* Holes read as zeros; @done is short only at the end of the file. */
 int fs_read(struct fs *fs, uint64_t ino, uint64_t offset, uint8_t *buffer, size_t size,
             size_t *done);
-/* @killer is the caller if the write must kill privileges, and otherwise NULL. A write past
+/* @killpriv is the caller if the write must kill privileges, and otherwise NULL. A write past
  * fs_limits.write_size is several batches. One that only partly fits is short: the result is 0 and
  * @done says how much was written. */
-int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64_t offset,
+int fs_write(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, uint64_t offset,
              struct slice data, size_t *done);
 /* @mode is 0 or FALLOC_FL_ KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE; others give -EOPNOTSUPP. Without
  * PUNCH_HOLE it gives -ENOSPC unless the range could be written now, but reserves nothing.
  * Clearing more blocks than one batch holds takes several, so a crash may leave the range's later
  * blocks as they were. */
-int fs_fallocate(struct fs *fs, const struct fs_caller *killer, uint64_t ino, int mode,
+int fs_fallocate(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, int mode,
                  uint64_t offset, uint64_t length);
 /* @whence is SEEK_DATA or SEEK_HOLE. */
 int fs_lseek(struct fs *fs, uint64_t ino, uint64_t offset, int whence, uint64_t *found);

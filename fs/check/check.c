@@ -34,8 +34,8 @@ static void check_store(struct checker *checker)
     report_count(checker, verdict.bad_copies, "damaged copies of the store's own structures");
     report_count(checker, verdict.bad_accounts, "segments with wrong space accounts");
 
-    checker->forecast.bad_records = verdict.bad_records;
-    checker->forecast.has_bad_copies = verdict.bad_copies > 0;
+    checker->plan.bad_records = verdict.bad_records;
+    checker->plan.has_bad_copies = verdict.bad_copies > 0;
     if (verdict.bad_records > checker->most_to_drop)
         checker_fail(checker, -EIO);
 
@@ -60,19 +60,19 @@ static void gather_keys(struct checker *checker)
     /* A key that cannot be read now may be readable later, so a repair must not replace it. */
     if (result != -EIO || checker->repair) {
         checker_fail(checker, result);
-    } else if (checker->forecast.bad_records == 0) {
+    } else if (checker->plan.bad_records == 0) {
         checker_problem(checker, "some records cannot be read");
-        checker->forecast.drops_facts = true;
+        checker->plan.drops_facts = true;
     }
 
-    for (size_t i = 0; i < checker->junk.count; i++) {
+    for (size_t i = 0; i < checker->invalid_keys.count; i++) {
         struct key key;
-        if (key_decode(checker->junk.items[i], &key))
+        if (key_decode(checker->invalid_keys.items[i], &key))
             checker_problem(checker, "inode %" PRIu64 ": one of its %s records makes no sense",
                             key.owner, key_kind_name(key.kind));
         else
             checker_problem(checker, "a key belongs to no file");
-        checker_delete_bytes(checker, checker->junk.items[i]);
+        checker_delete_bytes(checker, checker->invalid_keys.items[i]);
     }
 }
 
@@ -105,7 +105,7 @@ static void write_inodes(struct checker *checker)
     }
 }
 
-/* Batches reach the device in order, so clearing the flag last vouches for all the rest. */
+/* Batches reach the device in order, so clearing the flag last confirms all the rest. */
 static void write_volume(struct checker *checker)
 {
     if (checker->result->problems == 0 && !checker->has_written)
@@ -206,15 +206,15 @@ int fs_preen(struct kv *kv, struct fs_observer *observer, struct fs_check_result
         return status;
 
     /* A bad record that nothing rebuilds may have held anything, even if no file misses it. */
-    const struct forecast *forecast = &check.forecast;
-    result->needs_consent = result->damaged_files > 0 || forecast->drops_facts ||
-                            forecast->rebuilt_records != forecast->bad_records;
+    const struct repair_plan *plan = &check.plan;
+    result->needs_consent = result->damaged_files > 0 || plan->drops_facts ||
+                            plan->rebuilt_records != plan->bad_records;
     if (result->needs_consent)
-        return forecast->has_bad_copies ? mend_copies(kv, result, error) : 0;
+        return plan->has_bad_copies ? mend_copies(kv, result, error) : 0;
 
     struct fs_check_result repaired;
     struct checker repair = {
-        .kv = kv, .repair = true, .most_to_drop = forecast->bad_records, .result = &repaired};
+        .kv = kv, .repair = true, .most_to_drop = plan->bad_records, .result = &repaired};
     status = run(&repair, &relay.base, error);
     result->problems = max_u64(result->problems, repaired.problems);
     result->unrepaired = status ? result->problems : repaired.unrepaired;

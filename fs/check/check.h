@@ -1,6 +1,6 @@
 /* Checking and repairing a filesystem: what fsck and scrub do. */
-#ifndef FS_CHECK_H
-#define FS_CHECK_H
+#ifndef FS_CHECK_CHECK_H
+#define FS_CHECK_CHECK_H
 
 #include "fs/fs.h"
 
@@ -34,7 +34,7 @@ int fs_check(struct kv *kv, bool repair, struct fs_observer *observer,
              struct fs_check_result *result, struct error *error);
 
 /* A repair that nobody has agreed to: it runs only if all that it removes can be rebuilt exactly.
- * Otherwise only the store's own twins are mended, and whatever gave -EIO goes on doing so. */
+ * Otherwise only the store's own mirrors are mended, and whatever gave -EIO goes on doing so. */
 int fs_preen(struct kv *kv, struct fs_observer *observer, struct fs_check_result *result,
              struct error *error);
 

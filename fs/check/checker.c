@@ -126,7 +126,7 @@ void checker_free(struct checker *checker)
     free(checker->members.items);
     free(checker->nodes.items);
     free(checker->xattrs.items);
-    free(checker->junk.items);
+    free(checker->invalid_keys.items);
 }
 
 static bool follows_from_others(struct key key, enum kv_op_kind kind)
@@ -135,16 +135,16 @@ static bool follows_from_others(struct key key, enum kv_op_kind kind)
            key.kind == KEY_LISTING || (key.kind == KEY_NAME && kind != KV_DELETE);
 }
 
-static void forecast_change(struct checker *checker, enum kv_op_kind kind, struct slice bytes)
+static void plan_change(struct checker *checker, enum kv_op_kind kind, struct slice bytes)
 {
     struct key key;
     size_t size;
     if (!key_decode(bytes, &key))
-        checker->forecast.drops_facts = true;
+        checker->plan.drops_facts = true;
     else if (!follows_from_others(key, kind))
-        checker->forecast.drops_facts |= kind == KV_DELETE || key.kind != KEY_INODE;
-    else if (kind != KV_DELETE && checker->forecast.bad_records > 0)
-        checker->forecast.rebuilt_records += kv_get(checker->kv, bytes, NULL, 0, &size) == -EIO;
+        checker->plan.drops_facts |= kind == KV_DELETE || key.kind != KEY_INODE;
+    else if (kind != KV_DELETE && checker->plan.bad_records > 0)
+        checker->plan.rebuilt_records += kv_get(checker->kv, bytes, NULL, 0, &size) == -EIO;
 }
 
 /* A repair mostly puts back what was lost, so the reserve is enough even on a full store. */
@@ -154,7 +154,7 @@ static void apply(struct checker *checker, enum kv_op_kind kind, struct slice ke
     if (checker->failure)
         return;
     if (!checker->repair) {
-        forecast_change(checker, kind, key);
+        plan_change(checker, kind, key);
         return;
     }
     const struct kv_op op = {kind, key, value, false};

@@ -6,8 +6,8 @@
  * and any key may be missing.
  *
  * A check and a repair take the same steps: only the checker_ write functions tell them apart. */
-#ifndef FS_CHECKER_H
-#define FS_CHECKER_H
+#ifndef FS_CHECK_CHECKER_H
+#define FS_CHECK_CHECKER_H
 
 #include "base/list.h"
 #include "fs/check/check.h"
@@ -20,7 +20,7 @@ struct checked_inode {
     size_t entry;           /* the index of one of its names, or NO_ENTRY */
     uint64_t links;         /* counted */
     uint64_t walk;          /* the inode whose walk to the root came by first */
-    uint64_t added_entries; /* for strays: they must not hide that others were lost */
+    uint64_t added_entries; /* for lost+found: they must not hide that others were lost */
     bool is_rebuilt;        /* its record was lost */
     bool is_changed;
     bool is_dropped;
@@ -61,7 +61,7 @@ struct checked_xattr {
 };
 
 /* What a check learns about the repair that would follow it. */
-struct forecast {
+struct repair_plan {
     uint64_t bad_records;
     uint64_t rebuilt_records; /* of those, the ones that follow from other keys */
     bool has_bad_copies;
@@ -75,7 +75,7 @@ struct checker {
     uint32_t block_size;
     bool repair;
     uint64_t most_to_drop; /* a repair that meets more bad records stops */
-    struct forecast forecast;
+    struct repair_plan plan;
     struct fs_observer *observer;
     struct fs_check_result *result;
     int failure; /* the first error; after it nothing is written */
@@ -89,7 +89,7 @@ struct checker {
     LIST_OF(struct owned_chunk) members; /* blocks; later also positions and orphans */
     LIST_OF(struct checked_node) nodes;  /* as stored */
     LIST_OF(struct checked_xattr) xattrs;
-    LIST_OF(struct slice) junk; /* keys that make no sense, or whose values make none */
+    LIST_OF(struct slice) invalid_keys; /* keys that make no sense, or whose values make none */
     struct byte_pool *pool;
 };
 

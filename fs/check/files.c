@@ -6,7 +6,7 @@
 #include <inttypes.h>
 
 /* Why an inode should exist. Where they disagree about its type, the earlier counts. */
-enum evidence {
+enum reason {
     HOLDS_ENTRIES,
     HAS_NAME,
     HOLDS_BLOCKS,
@@ -14,7 +14,7 @@ enum evidence {
 
 struct missing_inode {
     uint64_t ino;
-    enum evidence evidence;
+    enum reason reason;
     uint32_t type;
 };
 
@@ -26,7 +26,7 @@ static int compare_missing(const void *left, const void *right)
 {
     const struct missing_inode *a = left;
     const struct missing_inode *b = right;
-    return a->ino != b->ino ? compare_u64(a->ino, b->ino) : compare_u64(a->evidence, b->evidence);
+    return a->ino != b->ino ? compare_u64(a->ino, b->ino) : compare_u64(a->reason, b->reason);
 }
 
 static void expect_inode(struct checker *checker, struct missing_inodes *missing,

@@ -11,109 +11,109 @@
 #include <limits.h>
 #include <stdio.h>
 
-struct survey {
+struct walk {
     struct fs *fs;
-    struct surveyor *surveyor;
+    struct key_visitor *visitor;
     struct inode inode;
     bool met_damage;
 };
 
-static int next_members(struct survey *survey, uint64_t from, struct chunk *found)
+static int next_members(struct walk *walk, uint64_t from, struct chunk *found)
 {
-    const struct sparse set = inode_members(survey->fs, &survey->inode);
-    writer_lock(survey->fs);
-    int result = inode_get(survey->fs, set.owner, &survey->inode);
+    const struct sparse set = inode_members(walk->fs, &walk->inode);
+    writer_lock(walk->fs);
+    int result = inode_get(walk->fs, set.owner, &walk->inode);
     if (result == 0)
         result = sparse_next(&set, from, SET_LIMIT, found);
-    writer_unlock(survey->fs);
+    writer_unlock(walk->fs);
     return result;
 }
 
 /* Offers the nodes above the chunk at @base that were not above the chunk before it. */
-static int offer_nodes(const struct survey *survey, uint64_t base, uint64_t previous)
+static int offer_nodes(const struct walk *walk, uint64_t base, uint64_t previous)
 {
     int result = 0;
-    for (unsigned level = survey->inode.members.height; result == 0 && level-- > 0;) {
+    for (unsigned level = walk->inode.members.height; result == 0 && level-- > 0;) {
         const unsigned shift = SET_FANOUT_BITS * (level + 1);
         if (base >> shift != previous >> shift)
-            result = survey->surveyor->key(survey->surveyor,
-                                           set_node_key(survey->inode.ino, level, base >> shift));
+            result = walk->visitor->key(walk->visitor,
+                                        set_node_key(walk->inode.ino, level, base >> shift));
     }
     return result;
 }
 
-static int offer_entry(struct survey *survey, uint64_t position)
+static int offer_entry(struct walk *walk, uint64_t position)
 {
-    struct surveyor *surveyor = survey->surveyor;
-    const uint64_t dir = survey->inode.ino;
-    int result = surveyor->key(surveyor, listing_key(dir, position));
+    struct key_visitor *visitor = walk->visitor;
+    const uint64_t dir = walk->inode.ino;
+    int result = visitor->key(visitor, listing_key(dir, position));
     if (result)
         return result;
     uint8_t buffer[ENTRY_MAX_SIZE];
     struct entry entry;
-    result = dir_entry_at(survey->fs, dir, position, buffer, &entry);
-    survey->met_damage |= result == -EIO;
+    result = dir_entry_at(walk->fs, dir, position, buffer, &entry);
+    walk->met_damage |= result == -EIO;
     if (result)
         return result == -EIO || result == -ENOENT ? 0 : result;
-    result = surveyor->key(surveyor, name_key(dir, entry.name));
-    return result || !surveyor->entry ? result : surveyor->entry(surveyor, &entry);
+    result = visitor->key(visitor, name_key(dir, entry.name));
+    return result || !visitor->entry ? result : visitor->entry(visitor, &entry);
 }
 
-static int offer_members(struct survey *survey)
+static int offer_members(struct walk *walk)
 {
-    const uint64_t ino = survey->inode.ino;
+    const uint64_t ino = walk->inode.ino;
     uint64_t previous = UINT64_MAX;
     /* A sound set keeps within its count. The slack is for what writers add meanwhile. */
-    int result = inode_check_member_count(survey->fs, &survey->inode);
-    uint64_t budget = 2 * (survey->inode.member_count + SET_FANOUT);
+    int result = inode_check_member_count(walk->fs, &walk->inode);
+    uint64_t budget = 2 * (walk->inode.member_count + SET_FANOUT);
     for (uint64_t from = 0; result == 0 && budget > 0; from = previous + SET_FANOUT) {
         struct chunk found;
-        result = next_members(survey, from, &found);
+        result = next_members(walk, from, &found);
         if (result || found.bits == 0)
             break;
         budget -= min_u64(budget, chunk_count(found));
-        result = offer_nodes(survey, found.base, previous);
+        result = offer_nodes(walk, found.base, previous);
         previous = found.base;
         while (result == 0 && found.bits != 0) {
             const uint64_t member = chunk_take_first(&found);
-            result = S_ISDIR(survey->inode.mode)
-                         ? offer_entry(survey, member)
-                         : survey->surveyor->key(survey->surveyor, block_key(ino, member));
+            result = S_ISDIR(walk->inode.mode)
+                         ? offer_entry(walk, member)
+                         : walk->visitor->key(walk->visitor, block_key(ino, member));
         }
     }
     return result;
 }
 
-static int offer_xattrs(const struct survey *survey)
+static int offer_xattrs(const struct walk *walk)
 {
-    struct surveyor *surveyor = survey->surveyor;
-    const uint64_t ino = survey->inode.ino;
+    struct key_visitor *visitor = walk->visitor;
+    const uint64_t ino = walk->inode.ino;
     uint8_t buffer[FS_MAX_XATTR_SIZE];
     struct slice names;
-    int result = surveyor->key(surveyor, xattr_names_key(ino));
+    int result = visitor->key(visitor, xattr_names_key(ino));
     if (result == 0)
-        result = xattr_read_names(survey->fs, ino, buffer, &names);
+        result = xattr_read_names(walk->fs, ino, buffer, &names);
     for (struct slice name; result == 0 && xattr_names_next(&names, &name);)
-        result = surveyor->key(surveyor, xattr_key(ino, name));
+        result = visitor->key(visitor, xattr_key(ino, name));
     return result;
 }
 
-int survey_inode(struct fs *fs, uint64_t ino, struct surveyor *surveyor)
+int key_walk(struct fs *fs, uint64_t ino, struct key_visitor *visitor)
 {
-    struct survey survey = {.fs = fs, .surveyor = surveyor};
-    int result = surveyor->key(surveyor, inode_key(ino));
+    struct walk walk = {.fs = fs, .visitor = visitor};
+    int result = visitor->key(visitor, inode_key(ino));
     if (result == 0)
-        result = inode_get(fs, ino, &survey.inode);
+        result = inode_get(fs, ino, &walk.inode);
     if (result == 0)
-        result = offer_members(&survey);
-    if (result == 0 && (survey.inode.flags & INODE_HAS_XATTRS))
-        result = offer_xattrs(&survey);
-    return result == 0 && survey.met_damage ? -EIO : result;
+        result = offer_members(&walk);
+    if (result == 0 && (walk.inode.flags & INODE_HAS_XATTRS))
+        result = offer_xattrs(&walk);
+    return result == 0 && walk.met_damage ? -EIO : result;
 }
 
-/* fs_find_damaged() surveys each inode with one of these. */
+/* fs_find_damaged() walks each inode with one of these. */
 struct probe {
-    struct surveyor surveyor;
+    struct key_visitor visitor;
     struct search *search;
     uint64_t ino;
     bool is_damaged;
@@ -137,9 +137,9 @@ static int report_progress(const struct search *search)
                : -ECANCELED;
 }
 
-static int probe_key(struct surveyor *surveyor, struct key key)
+static int probe_key(struct key_visitor *visitor, struct key key)
 {
-    struct probe *probe = (struct probe *)surveyor;
+    struct probe *probe = (struct probe *)visitor;
     uint8_t first_byte;
     size_t size;
     const int result = key_get(probe->search->fs->kv, key, &first_byte, 1, &size);
@@ -169,16 +169,16 @@ static void report(struct search *search, uint64_t dir, const struct entry *entr
 static int run_probe(struct probe *probe, uint64_t dir, const struct entry *entry)
 {
     struct search *search = probe->search;
-    const int result = survey_inode(search->fs, probe->ino, &probe->surveyor);
+    const int result = key_walk(search->fs, probe->ino, &probe->visitor);
     if (result == -EIO || probe->is_damaged)
         report(search, dir, entry);
     search->visited++;
     return result == -EIO || result == -ESTALE ? 0 : result;
 }
 
-static int probe_entry(struct surveyor *surveyor, const struct entry *entry)
+static int probe_entry(struct key_visitor *visitor, const struct entry *entry)
 {
-    const struct probe *parent = (struct probe *)surveyor;
+    const struct probe *parent = (struct probe *)visitor;
     struct search *search = parent->search;
     struct inode inode;
     if (!S_ISDIR(entry->type) || inode_get(search->fs, entry->ino, &inode) != 0) {

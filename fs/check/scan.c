@@ -153,7 +153,7 @@ static int visit(struct kv_visitor *visitor, struct slice bytes, struct slice va
     struct checker *checker = scan->checker;
     struct key key;
     if (!key_decode(bytes, &key) || !note(scan, key, value))
-        CHECKER_ADD(checker, checker->junk, checker_copy(checker, bytes));
+        CHECKER_ADD(checker, checker->invalid_keys, checker_copy(checker, bytes));
     checker_progress(checker, "reading keys", ++scan->keys_seen, scan->key_count);
     return checker->failure;
 }

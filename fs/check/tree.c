@@ -134,30 +134,30 @@ static void break_loop_above(struct checker *checker, struct checked_inode *star
     }
 }
 
-/* Where strays go. */
-struct shelter {
+/* Where unattached inodes go. */
+struct lost_found {
     uint64_t dir;        /* 0 until one is needed */
     size_t sorted_count; /* the entries that were found, in order of name */
 };
 
 static const struct checked_entry *find_entry(const struct checker *checker,
-                                              const struct shelter *shelter, uint64_t dir,
+                                              const struct lost_found *lost_found, uint64_t dir,
                                               const char *name)
 {
     const struct checked_entry wanted = {.dir = dir, .entry.name = slice_of_text(name)};
-    if (shelter->sorted_count == 0)
+    if (lost_found->sorted_count == 0)
         return NULL;
-    return bsearch(&wanted, checker->entries.items, shelter->sorted_count, sizeof wanted,
+    return bsearch(&wanted, checker->entries.items, lost_found->sorted_count, sizeof wanted,
                    compare_names);
 }
 
 /* Names the inode at @index in @dir: by @stem, or by that and a number if it is taken. */
-static void add_entry(struct checker *checker, const struct shelter *shelter, uint64_t dir,
+static void add_entry(struct checker *checker, const struct lost_found *lost_found, uint64_t dir,
                       const char *stem, size_t index)
 {
     char name[FS_MAX_NAME_SIZE + 1];
     snprintf(name, sizeof name, "%s", stem);
-    for (size_t attempt = 1; find_entry(checker, shelter, dir, name); attempt++)
+    for (size_t attempt = 1; find_entry(checker, lost_found, dir, name); attempt++)
         snprintf(name, sizeof name, "%s.%zu", stem, attempt);
 
     struct checked_inode *child = &checker->inodes.items[index];
@@ -173,16 +173,17 @@ static void add_entry(struct checker *checker, const struct shelter *shelter, ui
     checker_inode(checker, dir)->added_entries++;
 }
 
-static uint64_t open_shelter(struct checker *checker, const struct shelter *shelter)
+static uint64_t open_lost_found(struct checker *checker, const struct lost_found *lost_found)
 {
-    const struct checked_entry *found = find_entry(checker, shelter, FS_ROOT_INO, LOST_AND_FOUND);
+    const struct checked_entry *found =
+        find_entry(checker, lost_found, FS_ROOT_INO, LOST_AND_FOUND);
     if (found && !found->is_dropped && S_ISDIR(found->entry.type))
         return found->entry.ino;
     const uint64_t ino = checker->volume.next_ino;
     if (ino > MAX_INO || !checker_add_inode(checker, ino, S_IFDIR))
         return FS_ROOT_INO;
     checker->volume.next_ino++;
-    add_entry(checker, shelter, FS_ROOT_INO, LOST_AND_FOUND, checker->inodes.count - 1);
+    add_entry(checker, lost_found, FS_ROOT_INO, LOST_AND_FOUND, checker->inodes.count - 1);
     return ino;
 }
 
@@ -191,9 +192,9 @@ static bool is_orphan(const struct checked_inode *checked)
     return checked->entry == NO_ENTRY && checked->inode.nlink == 0 && !checked->has_entries;
 }
 
-static void shelter_strays(struct checker *checker)
+static void reconnect_unattached(struct checker *checker)
 {
-    struct shelter shelter = {0, checker->entries.count};
+    struct lost_found lost_found = {0, checker->entries.count};
     for (size_t i = 0; i < checker->inodes.count && !checker->failure; i++) {
         const struct checked_inode *checked = &checker->inodes.items[i];
         const uint64_t ino = checked->inode.ino;
@@ -202,11 +203,11 @@ static void shelter_strays(struct checker *checker)
             continue;
         checker_problem(checker,
                         "inode %" PRIu64 ": it has no name, and belongs in /" LOST_AND_FOUND, ino);
-        if (shelter.dir == 0)
-            shelter.dir = open_shelter(checker, &shelter);
+        if (lost_found.dir == 0)
+            lost_found.dir = open_lost_found(checker, &lost_found);
         char name[sizeof "#18446744073709551615"];
         snprintf(name, sizeof name, "#%" PRIu64, ino);
-        add_entry(checker, &shelter, shelter.dir, name, i);
+        add_entry(checker, &lost_found, lost_found.dir, name, i);
     }
 }
 
@@ -319,7 +320,7 @@ void check_tree(struct checker *checker)
             checked->inode.next_position = 0;
         }
     }
-    shelter_strays(checker);
+    reconnect_unattached(checker);
     check_positions(checker);
     for (size_t i = 0; i < checker->entries.count && !checker->failure; i++) {
         if (!checker->entries.items[i].is_dropped)

@@ -1,8 +1,8 @@
 /* Changing a file's blocks. A block is stored up to its last written byte and reads as zeros from
  * there; a hole has no key. No stored byte lies past the file's size, so growing a file only
  * changes its size. None of these functions touches the size or the times. */
-#ifndef FS_BLOCKS_H
-#define FS_BLOCKS_H
+#ifndef FS_CORE_BLOCKS_H
+#define FS_CORE_BLOCKS_H
 
 #include "fs/core/txn.h"
 

@@ -1,6 +1,6 @@
 /* Getting at inodes, and the rules about attributes that several operations share. */
-#ifndef FS_INODE_H
-#define FS_INODE_H
+#ifndef FS_CORE_INODE_H
+#define FS_CORE_INODE_H
 
 #include "fs/ondisk/sparse.h"
 #include "fs/state.h"

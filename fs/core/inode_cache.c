@@ -43,7 +43,7 @@ static struct node **bucket_at(const struct node_table *table, size_t index)
     return &table->pages[index / BUCKETS_PER_PAGE].buckets[index % BUCKETS_PER_PAGE].first;
 }
 
-/* A bucket that has not been split yet also holds the nodes of its future twin. */
+/* A bucket that has not been split yet also holds the nodes of its future buddy. */
 static struct node **bucket_of(const struct node_table *table, uint64_t ino)
 {
     const uint64_t span = (uint64_t)1 << bit_width(table->bucket_count);
@@ -79,9 +79,9 @@ static void split_bucket(struct node_table *table)
     if (table->bucket_count == table->page_count * BUCKETS_PER_PAGE && add_page(table) != 0)
         return;
     const size_t half_span = ((size_t)1 << bit_width(table->bucket_count)) / 2;
-    struct node **twin = bucket_at(table, table->bucket_count - half_span);
-    struct node *rest = *twin;
-    *twin = NULL;
+    struct node **buddy = bucket_at(table, table->bucket_count - half_span);
+    struct node *rest = *buddy;
+    *buddy = NULL;
     table->bucket_count++;
     while (rest) {
         struct node *node = rest;

@@ -3,8 +3,8 @@
  *
  * A node is pinned before its inode is read from the store, and a writer keeps its pin until it
  * has published. So a slow reader can never replace newer attributes with the ones it read. */
-#ifndef FS_NODES_H
-#define FS_NODES_H
+#ifndef FS_CORE_INODE_CACHE_H
+#define FS_CORE_INODE_CACHE_H
 
 #include "fs/ondisk/layout.h"
 

@@ -1,8 +1,8 @@
 /* Deletions that outlast one batch. An inode is in the volume's orphan set from the batch that
  * takes its last name, or starts a long truncation, until the batch that finishes the job. So
  * whatever a crash interrupts is found, and finished, at the next writable open. */
-#ifndef FS_ORPHANS_H
-#define FS_ORPHANS_H
+#ifndef FS_CORE_ORPHANS_H
+#define FS_CORE_ORPHANS_H
 
 #include "fs/core/txn.h"
 

@@ -9,8 +9,8 @@
  *         result = txn_end(txn, build_the_change(txn, ...));
  *     } while (result == TXN_AGAIN);
  */
-#ifndef FS_TXN_H
-#define FS_TXN_H
+#ifndef FS_CORE_TXN_H
+#define FS_CORE_TXN_H
 
 #include "fs/ondisk/sparse.h"
 #include "fs/state.h"

@@ -1,7 +1,7 @@
 /* What other operations do to extended attributes. Each value is a key, and one more key lists an
  * inode's names. Flags in the inode answer the kernel's commonest questions without a read. */
-#ifndef FS_XATTR_H
-#define FS_XATTR_H
+#ifndef FS_CORE_XATTR_H
+#define FS_CORE_XATTR_H
 
 #include "fs/core/txn.h"
 

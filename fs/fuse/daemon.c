@@ -96,13 +96,13 @@ static void on_sync_hook_lost(struct sync_listener *listener)
 }
 
 /* The mount works without them. Returns 0, or why there is no sync hook. */
-static int start_companions(struct daemon *daemon)
+static int start_subprocesses(struct daemon *daemon)
 {
     invalidator_create(&daemon->invalidator);
     return geteuid() == 0 ? sync_hook_create(&daemon->sync_hook) : -EPERM;
 }
 
-static void stop_companions(struct daemon *daemon)
+static void stop_subprocesses(struct daemon *daemon)
 {
     invalidator_destroy(daemon->invalidator);
     daemon->invalidator = NULL;
@@ -110,7 +110,7 @@ static void stop_companions(struct daemon *daemon)
     daemon->sync_hook = NULL;
 }
 
-/* @hook_result is that of start_companions(), and @fallback that of kernel_mount(). */
+/* @hook_result is that of start_subprocesses(), and @fallback that of kernel_mount(). */
 static void set_up_barriers(struct daemon *daemon, int hook_result, const struct error *fallback)
 {
     struct server *server = &daemon->server;
@@ -158,7 +158,7 @@ static int attach(struct daemon *daemon, int hook_result, struct error *error)
     const int result = connection_open(device, &operations, server, daemon->invalidator,
                                        fs_get_limits(server->fs)->write_size, &daemon->connection);
     if (result != 0) {
-        stop_companions(daemon); /* or the unmount would wait for an answer */
+        stop_subprocesses(daemon); /* or the unmount would wait for an answer */
         kernel_unmount(daemon->directory, true, NULL);
         return error_set(error, result, "cannot start serving: %s", strerror(-result));
     }
@@ -181,9 +181,9 @@ static int start(struct daemon *daemon, const struct daemon_config *config, stru
         return error_set(error, -EMFILE, "cannot start: %s", strerror(errno));
 
     /* Writeback waits for the daemon, so its allocations must not wait for writeback. Threads and
-     * companions inherit this. It needs CAP_SYS_RESOURCE. */
+     * subprocesses inherit this. It needs CAP_SYS_RESOURCE. */
     prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
-    const int hook_result = start_companions(daemon);
+    const int hook_result = start_subprocesses(daemon);
 
     struct mount_options options = config->options;
     options.allow_other |= geteuid() == 0;
@@ -194,7 +194,7 @@ static int start(struct daemon *daemon, const struct daemon_config *config, stru
             server_close(&daemon->server);
     }
     if (result != 0) {
-        stop_companions(daemon);
+        stop_subprocesses(daemon);
         close(daemon->signals);
     }
     return result;
@@ -236,7 +236,7 @@ static int serve(struct daemon *daemon, struct error *error)
     connection_stop(daemon->connection);
     const int result = server_close(&daemon->server);
     connection_close(daemon->connection);
-    stop_companions(daemon);
+    stop_subprocesses(daemon);
     if (unmounter > 0)
         waitpid(unmounter, NULL, 0);
     close(daemon->signals);

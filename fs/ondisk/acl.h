@@ -1,6 +1,6 @@
 /* POSIX ACLs, in the form that the kernel passes them as xattr values. */
-#ifndef FS_ACL_H
-#define FS_ACL_H
+#ifndef FS_ONDISK_ACL_H
+#define FS_ONDISK_ACL_H
 
 #include "base/bytes.h"
 

@@ -1,7 +1,7 @@
 /* The bytes of the filesystem's keys and values. docs/files.md describes them.
  * Each _decode function takes untrusted bytes and returns whether they are valid. */
-#ifndef FS_LAYOUT_H
-#define FS_LAYOUT_H
+#ifndef FS_ONDISK_LAYOUT_H
+#define FS_ONDISK_LAYOUT_H
 
 #include "fs/fs.h"
 

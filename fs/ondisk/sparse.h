@@ -6,8 +6,8 @@
  * costs what its members cost, however far apart they lie.
  *
  * Members are handled by the chunk: the 64 that one leaf covers. */
-#ifndef FS_SPARSE_H
-#define FS_SPARSE_H
+#ifndef FS_ONDISK_SPARSE_H
+#define FS_ONDISK_SPARSE_H
 
 #include "fs/ondisk/layout.h"
 

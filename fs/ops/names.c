@@ -9,9 +9,9 @@
 #include <stdio.h>
 
 /* A name in a directory, whether or not anything has it. */
-struct place {
+struct dentry {
     struct inode *dir;
-    struct entry entry; /* only its name counts unless the place is taken */
+    struct entry entry; /* only its name counts unless the dentry is taken */
     bool is_taken;
 };
 
@@ -25,58 +25,58 @@ static int find_dir(struct txn *txn, uint64_t ino, struct inode **dir)
     return (*dir)->nlink == 0 ? -ENOENT : 0;
 }
 
-static int find_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+static int find_dentry(struct txn *txn, uint64_t dir, const char *name, struct dentry *dentry)
 {
-    int result = find_dir(txn, dir, &place->dir);
+    int result = find_dir(txn, dir, &dentry->dir);
     if (result)
         return result;
-    place->entry = (struct entry){.name = slice_of_text(name)};
-    result = dir_find(txn->fs, dir, place->entry.name, &place->entry);
-    place->is_taken = result == 0;
+    dentry->entry = (struct entry){.name = slice_of_text(name)};
+    result = dir_find(txn->fs, dir, dentry->entry.name, &dentry->entry);
+    dentry->is_taken = result == 0;
     return result == -ENOENT ? 0 : result;
 }
 
-static int find_free_place(struct txn *txn, uint64_t dir, const char *name, struct place *place)
+static int find_free_dentry(struct txn *txn, uint64_t dir, const char *name, struct dentry *dentry)
 {
-    const int result = find_place(txn, dir, name, place);
-    return result == 0 && place->is_taken ? -EEXIST : result;
+    const int result = find_dentry(txn, dir, name, dentry);
+    return result == 0 && dentry->is_taken ? -EEXIST : result;
 }
 
-static int find_child(struct txn *txn, const struct place *place, struct inode **child)
+static int find_child(struct txn *txn, const struct dentry *dentry, struct inode **child)
 {
-    if (!place->is_taken)
+    if (!dentry->is_taken)
         return -ENOENT;
-    const int result = txn_inode(txn, place->entry.ino, child);
+    const int result = txn_inode(txn, dentry->entry.ino, child);
     if (result == -ESTALE ||
-        (result == 0 && ((*child)->nlink == 0 || ((*child)->mode & S_IFMT) != place->entry.type)))
-        return key_corrupt(txn->fs->logger, inode_key(place->entry.ino));
+        (result == 0 && ((*child)->nlink == 0 || ((*child)->mode & S_IFMT) != dentry->entry.type)))
+        return key_corrupt(txn->fs->logger, inode_key(dentry->entry.ino));
     return result;
 }
 
-static int claim_position(struct txn *txn, struct place *place)
+static int claim_position(struct txn *txn, struct dentry *dentry)
 {
-    struct inode *dir = place->dir;
+    struct inode *dir = dentry->dir;
     if (dir->next_position == SET_LIMIT)
         return -ENOSPC;
-    place->entry.position = dir->next_position++;
+    dentry->entry.position = dir->next_position++;
     dir->member_count++;
     const struct sparse positions = txn_members(txn, dir);
     struct chunk added;
-    const int result = sparse_add(&positions, chunk_of_member(place->entry.position), &added);
+    const int result = sparse_add(&positions, chunk_of_member(dentry->entry.position), &added);
     if (result == 0 && added.bits == 0)
         return key_corrupt(txn->fs->logger, inode_key(dir->ino));
     return result;
 }
 
-/* Writes both keys of the entry that names @child at @place, whose position is settled. */
-static void put_entry(struct txn *txn, struct place *place, struct inode *child, bool is_listed)
+/* Writes both keys of the entry that names @child at @dentry, whose position is settled. */
+static void put_entry(struct txn *txn, struct dentry *dentry, struct inode *child, bool is_listed)
 {
-    struct inode *dir = place->dir;
-    struct entry *entry = &place->entry;
+    struct inode *dir = dentry->dir;
+    struct entry *entry = &dentry->entry;
     entry->ino = child->ino;
     entry->type = child->mode & S_IFMT;
     txn_put(txn, name_key(dir->ino, entry->name),
-            entry_encode(entry, KEY_NAME, txn_alloc(txn, ENTRY_MAX_SIZE)), place->is_taken);
+            entry_encode(entry, KEY_NAME, txn_alloc(txn, ENTRY_MAX_SIZE)), dentry->is_taken);
     txn_put(txn, listing_key(dir->ino, entry->position),
             entry_encode(entry, KEY_LISTING, txn_alloc(txn, ENTRY_MAX_SIZE)), is_listed);
     child->parent = dir->ino;
@@ -84,21 +84,21 @@ static void put_entry(struct txn *txn, struct place *place, struct inode *child,
     child->ctime = dir->mtime = dir->ctime = txn->now;
 }
 
-/* Names @child at @place. A name that is taken keeps its position. */
-static int set_entry(struct txn *txn, struct place *place, struct inode *child)
+/* Names @child at @dentry. A name that is taken keeps its position. */
+static int set_entry(struct txn *txn, struct dentry *dentry, struct inode *child)
 {
-    const int result = place->is_taken ? 0 : claim_position(txn, place);
+    const int result = dentry->is_taken ? 0 : claim_position(txn, dentry);
     if (result == 0)
-        put_entry(txn, place, child, place->is_taken);
+        put_entry(txn, dentry, child, dentry->is_taken);
     return result;
 }
 
-static int remove_entry(struct txn *txn, const struct place *place)
+static int remove_entry(struct txn *txn, const struct dentry *dentry)
 {
-    struct inode *dir = place->dir;
+    struct inode *dir = dentry->dir;
     const struct sparse positions = txn_members(txn, dir);
     struct chunk removed;
-    const int result = sparse_remove(&positions, chunk_of_member(place->entry.position), &removed);
+    const int result = sparse_remove(&positions, chunk_of_member(dentry->entry.position), &removed);
     if (result)
         return result;
     if (removed.bits == 0 || dir->member_count == 0)
@@ -107,8 +107,8 @@ static int remove_entry(struct txn *txn, const struct place *place)
     if (--dir->member_count == 0)
         dir->next_position = 0;
     dir->mtime = dir->ctime = txn->now;
-    txn_delete(txn, name_key(dir->ino, place->entry.name));
-    txn_delete(txn, listing_key(dir->ino, place->entry.position));
+    txn_delete(txn, name_key(dir->ino, dentry->entry.name));
+    txn_delete(txn, listing_key(dir->ino, dentry->entry.position));
     return 0;
 }
 
@@ -169,9 +169,9 @@ static void set_owner(struct inode *inode, const struct inode *dir, const struct
 
 static int build_creation(struct txn *txn, const struct creation *request, struct stat *entry)
 {
-    struct place place;
+    struct dentry dentry;
     struct inode *inode;
-    int result = find_free_place(txn, request->dir, request->name, &place);
+    int result = find_free_dentry(txn, request->dir, request->name, &dentry);
     if (result == 0)
         result = txn_new_inode(txn, &inode);
     if (result)
@@ -179,18 +179,18 @@ static int build_creation(struct txn *txn, const struct creation *request, struc
 
     inode->mode = (uint16_t)request->mode;
     inode->nlink = S_ISDIR(inode->mode) ? 2 : 1;
-    set_owner(inode, place.dir, request->caller);
+    set_owner(inode, dentry.dir, request->caller);
     if (S_ISLNK(inode->mode)) {
         result = blocks_write(txn, inode, 0, request->target);
         inode->size = request->target.size;
     } else {
-        result = xattr_inherit(txn, place.dir, inode, request->caller->umask);
+        result = xattr_inherit(txn, dentry.dir, inode, request->caller->umask);
         inode->rdev = request->rdev;
     }
     if (result == 0)
-        result = enter_parent(place.dir, inode);
+        result = enter_parent(dentry.dir, inode);
     if (result == 0)
-        result = set_entry(txn, &place, inode);
+        result = set_entry(txn, &dentry, inode);
     txn_return_entry(txn, inode, entry);
     return result;
 }
@@ -271,9 +271,9 @@ int fs_tmpfile(struct fs *fs, const struct fs_caller *caller, uint64_t dir, uint
 static int build_link(struct txn *txn, uint64_t ino, uint64_t dir, const char *name,
                       struct stat *entry)
 {
-    struct place place;
+    struct dentry dentry;
     struct inode *inode;
-    int result = find_free_place(txn, dir, name, &place);
+    int result = find_free_dentry(txn, dir, name, &dentry);
     if (result == 0)
         result = txn_inode(txn, ino, &inode);
     if (result)
@@ -287,7 +287,7 @@ static int build_link(struct txn *txn, uint64_t ino, uint64_t dir, const char *n
     if (result == 0)
         result = add_link(inode);
     if (result == 0)
-        result = set_entry(txn, &place, inode);
+        result = set_entry(txn, &dentry, inode);
     txn_return_entry(txn, inode, entry);
     return result;
 }
@@ -304,14 +304,14 @@ int fs_link(struct fs *fs, uint64_t ino, uint64_t dir, const char *name, struct 
 
 static int build_removal(struct txn *txn, uint64_t dir, const char *name, bool expect_dir)
 {
-    struct place place;
+    struct dentry dentry;
     struct inode *child;
-    int result = find_place(txn, dir, name, &place);
+    int result = find_dentry(txn, dir, name, &dentry);
     if (result == 0)
-        result = find_child(txn, &place, &child);
+        result = find_child(txn, &dentry, &child);
     if (result == 0)
-        result = drop_link(txn, place.dir, child, expect_dir);
-    return result ? result : remove_entry(txn, &place);
+        result = drop_link(txn, dentry.dir, child, expect_dir);
+    return result ? result : remove_entry(txn, &dentry);
 }
 
 int fs_unlink(struct fs *fs, uint64_t dir, const char *name)
@@ -326,15 +326,15 @@ int fs_rmdir(struct fs *fs, uint64_t dir, const char *name)
     return txn_end(txn, build_removal(txn, dir, name, true));
 }
 
-static int move_to(struct txn *txn, struct inode *child, struct inode *old_dir, struct place *to)
+static int move_to(struct txn *txn, struct inode *child, struct inode *old_dir, struct dentry *to)
 {
     leave_parent(old_dir, child);
     const int result = enter_parent(to->dir, child);
     return result ? result : set_entry(txn, to, child);
 }
 
-static int rename_to_free_place(struct txn *txn, struct inode *child, const struct place *from,
-                                struct place *to)
+static int rename_to_free_dentry(struct txn *txn, struct inode *child, const struct dentry *from,
+                                 struct dentry *to)
 {
     if (from->dir != to->dir) {
         const int result = move_to(txn, child, from->dir, to);
@@ -347,8 +347,8 @@ static int rename_to_free_place(struct txn *txn, struct inode *child, const stru
     return 0;
 }
 
-static int rename_to_taken_place(struct txn *txn, struct inode *child, struct place *from,
-                                 struct place *to, bool exchange)
+static int rename_to_taken_dentry(struct txn *txn, struct inode *child, struct dentry *from,
+                                  struct dentry *to, bool exchange)
 {
     struct inode *other;
     int result = find_child(txn, to, &other);
@@ -366,12 +366,12 @@ static int rename_to_taken_place(struct txn *txn, struct inode *child, struct pl
 static int build_rename(struct txn *txn, uint64_t old_dir, const char *old_name, uint64_t new_dir,
                         const char *new_name, unsigned flags)
 {
-    struct place from;
-    struct place to;
+    struct dentry from;
+    struct dentry to;
     struct inode *child;
-    int result = find_place(txn, old_dir, old_name, &from);
+    int result = find_dentry(txn, old_dir, old_name, &from);
     if (result == 0)
-        result = find_place(txn, new_dir, new_name, &to);
+        result = find_dentry(txn, new_dir, new_name, &to);
     if (result == 0)
         result = find_child(txn, &from, &child);
     if (result)
@@ -379,10 +379,10 @@ static int build_rename(struct txn *txn, uint64_t old_dir, const char *old_name,
     if (child == to.dir)
         return -EINVAL;
     if (!to.is_taken)
-        return flags == RENAME_EXCHANGE ? -ENOENT : rename_to_free_place(txn, child, &from, &to);
+        return flags == RENAME_EXCHANGE ? -ENOENT : rename_to_free_dentry(txn, child, &from, &to);
     if (flags == RENAME_NOREPLACE)
         return -EEXIST;
-    return rename_to_taken_place(txn, child, &from, &to, flags == RENAME_EXCHANGE);
+    return rename_to_taken_dentry(txn, child, &from, &to, flags == RENAME_EXCHANGE);
 }
 
 int fs_rename(struct fs *fs, uint64_t old_dir, const char *old_name, uint64_t new_dir,

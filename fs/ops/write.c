@@ -10,15 +10,15 @@
 #include <linux/falloc.h>
 
 /* What every change to a file's contents does to its attributes. */
-static int mark_modified(struct txn *txn, struct inode *inode, const struct fs_caller *killer)
+static int mark_modified(struct txn *txn, struct inode *inode, const struct fs_caller *killpriv)
 {
     inode->mtime = inode->ctime = txn->now;
-    if (killer)
-        inode_kill_privileges(inode, killer);
+    if (killpriv)
+        inode_kill_privileges(inode, killpriv);
     return xattr_drop_capability(txn, inode);
 }
 
-static int build_write(struct txn *txn, const struct fs_caller *killer, uint64_t ino,
+static int build_write(struct txn *txn, const struct fs_caller *killpriv, uint64_t ino,
                        uint64_t offset, struct slice data)
 {
     struct inode *inode;
@@ -29,16 +29,16 @@ static int build_write(struct txn *txn, const struct fs_caller *killer, uint64_t
         return result;
     inode->size = max_u64(inode->size, offset + data.size);
     txn->batch.app_bytes = data.size;
-    return mark_modified(txn, inode, killer);
+    return mark_modified(txn, inode, killpriv);
 }
 
 /* Writes @data as one batch. On a full store, halves it until it fits or is within one block. */
-static int write_batch(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64_t offset,
-                       struct slice *data)
+static int write_batch(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino,
+                       uint64_t offset, struct slice *data)
 {
     for (;;) {
         struct txn *txn = txn_begin(fs);
-        const int result = txn_end(txn, build_write(txn, killer, ino, offset, *data));
+        const int result = txn_end(txn, build_write(txn, killpriv, ino, offset, *data));
         if (result == TXN_AGAIN)
             continue;
         const uint64_t first = offset >> fs->block_bits;
@@ -49,7 +49,7 @@ static int write_batch(struct fs *fs, const struct fs_caller *killer, uint64_t i
     }
 }
 
-int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64_t offset,
+int fs_write(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, uint64_t offset,
              struct slice data, size_t *done)
 {
     *done = 0;
@@ -59,7 +59,7 @@ int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64
     while (*done < size) {
         const size_t wanted = min_size(size - *done, fs->limits.write_size);
         struct slice part = {data.bytes + *done, wanted};
-        const int result = write_batch(fs, killer, ino, offset + *done, &part);
+        const int result = write_batch(fs, killpriv, ino, offset + *done, &part);
         if (result)
             return *done > 0 ? 0 : result;
         *done += part.size;
@@ -70,7 +70,7 @@ int fs_write(struct fs *fs, const struct fs_caller *killer, uint64_t ino, uint64
 }
 
 struct allocation {
-    const struct fs_caller *killer;
+    const struct fs_caller *killpriv;
     uint64_t ino;
     int mode;
     uint64_t offset;
@@ -121,7 +121,7 @@ static int build_allocation(struct txn *txn, struct allocation *request)
     if (result == 0 && !(request->mode & FALLOC_FL_PUNCH_HOLE))
         result = check_space(txn, inode, request);
     if (result == 0)
-        result = mark_modified(txn, inode, request->killer);
+        result = mark_modified(txn, inode, request->killpriv);
     if (result)
         return result;
     if (!(request->mode & FALLOC_FL_KEEP_SIZE))
@@ -142,7 +142,7 @@ static int build_rest_of_hole(struct txn *txn, struct allocation *request)
     return result ? result : blocks_delete(txn, inode, &request->next_block, request->end_block);
 }
 
-int fs_fallocate(struct fs *fs, const struct fs_caller *killer, uint64_t ino, int mode,
+int fs_fallocate(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, int mode,
                  uint64_t offset, uint64_t length)
 {
     const int action = mode & ~FALLOC_FL_KEEP_SIZE;
@@ -154,7 +154,7 @@ int fs_fallocate(struct fs *fs, const struct fs_caller *killer, uint64_t ino, in
     if (offset > FS_MAX_FILE_SIZE || length > FS_MAX_FILE_SIZE - offset)
         return -EFBIG;
 
-    struct allocation request = {killer, ino, mode, offset, offset + length, 0, 0};
+    struct allocation request = {killpriv, ino, mode, offset, offset + length, 0, 0};
     int result;
     do {
         struct txn *txn = txn_begin(fs);

@@ -10,23 +10,25 @@ static uint64_t checksum_of(struct slice name)
 
 /* Each of these returns 0, -ENOMEM, or -EBADMSG if the value makes no sense. */
 
-static int add_volume(struct remains *remains, const struct kv_candidate *candidate)
+static int add_volume(struct inventory *inventory, const struct kv_candidate *candidate)
 {
-    remains->has_volume = volume_decode(candidate->value, &remains->volume);
-    remains->volume_date = (struct record_date){candidate->earliest, candidate->latest};
-    return remains->has_volume ? 0 : -EBADMSG;
+    inventory->has_volume = volume_decode(candidate->value, &inventory->volume);
+    inventory->volume_date = (struct record_date){candidate->earliest, candidate->latest};
+    return inventory->has_volume ? 0 : -EBADMSG;
 }
 
-static int add_inode(struct remains *remains, struct key key, const struct kv_candidate *candidate)
+static int add_inode(struct inventory *inventory, struct key key,
+                     const struct kv_candidate *candidate)
 {
     struct found_inode found = {.date = {candidate->earliest, candidate->latest}};
     if (!inode_decode(candidate->value, key.owner, &found.inode))
         return -EBADMSG;
-    return LIST_ADD(remains->inodes, found) ? 0 : -ENOMEM;
+    return LIST_ADD(inventory->inodes, found) ? 0 : -ENOMEM;
 }
 
 /* Fills in the half of the entry that @key lacks. */
-static int add_entry(struct remains *remains, struct key *key, const struct kv_candidate *candidate)
+static int add_entry(struct inventory *inventory, struct key *key,
+                     const struct kv_candidate *candidate)
 {
     struct entry entry;
     if (!entry_decode(*key, candidate->value, &entry))
@@ -39,46 +41,49 @@ static int add_entry(struct remains *remains, struct key *key, const struct kv_c
         .ino = entry.ino,
         .name = checksum_of(entry.name),
         .earliest = candidate->earliest,
-        .key = remains->keys.count,
+        .key = inventory->keys.count,
         .is_listing = key->kind == KEY_LISTING,
     };
-    return LIST_ADD(remains->entries, found) ? 0 : -ENOMEM;
+    return LIST_ADD(inventory->entries, found) ? 0 : -ENOMEM;
 }
 
-static int add_node(struct remains *remains, struct key key, const struct kv_candidate *candidate)
+static int add_node(struct inventory *inventory, struct key key,
+                    const struct kv_candidate *candidate)
 {
     struct found_node found = {key.owner, key.index, key.level, {0, 0}, candidate->earliest};
     if (!set_node_decode(candidate->value, key.level, &found.node))
         return -EBADMSG;
-    return LIST_ADD(remains->nodes, found) ? 0 : -ENOMEM;
+    return LIST_ADD(inventory->nodes, found) ? 0 : -ENOMEM;
 }
 
-static int add_xattrs(struct remains *remains, struct key key, const struct kv_candidate *candidate)
+static int add_xattrs(struct inventory *inventory, struct key key,
+                      const struct kv_candidate *candidate)
 {
     struct slice names = candidate->value;
     struct found_xattr found = {key.owner, 0, candidate->earliest};
     if (!xattr_names_are_valid(names))
         return -EBADMSG;
-    for (struct slice name; LIST_ADD(remains->xattrs, found); found.name = checksum_of(name))
+    for (struct slice name; LIST_ADD(inventory->xattrs, found); found.name = checksum_of(name))
         if (!xattr_names_next(&names, &name))
             return 0;
     return -ENOMEM;
 }
 
-static int add_value(struct remains *remains, struct key *key, const struct kv_candidate *candidate)
+static int add_value(struct inventory *inventory, struct key *key,
+                     const struct kv_candidate *candidate)
 {
     switch (key->kind) {
     case KEY_VOLUME:
-        return add_volume(remains, candidate);
+        return add_volume(inventory, candidate);
     case KEY_INODE:
-        return add_inode(remains, *key, candidate);
+        return add_inode(inventory, *key, candidate);
     case KEY_NAME:
     case KEY_LISTING:
-        return add_entry(remains, key, candidate);
+        return add_entry(inventory, key, candidate);
     case KEY_SET_NODE:
-        return add_node(remains, *key, candidate);
+        return add_node(inventory, *key, candidate);
     case KEY_XATTR_NAMES:
-        return add_xattrs(remains, *key, candidate);
+        return add_xattrs(inventory, *key, candidate);
     case KEY_BLOCK:
     case KEY_XATTR:
         break;
@@ -86,12 +91,12 @@ static int add_value(struct remains *remains, struct key *key, const struct kv_c
     return 0;
 }
 
-int remains_add(struct remains *remains, const struct kv_candidate *candidate)
+int inventory_add(struct inventory *inventory, const struct kv_candidate *candidate)
 {
     struct key key;
     struct found_key found = {0};
     const int result =
-        key_decode(candidate->key, &key) ? add_value(remains, &key, candidate) : -EBADMSG;
+        key_decode(candidate->key, &key) ? add_value(inventory, &key, candidate) : -EBADMSG;
     if (result == 0)
         found = (struct found_key){
             .owner = key.owner,
@@ -101,7 +106,7 @@ int remains_add(struct remains *remains, const struct kv_candidate *candidate)
             .kind = (uint8_t)key.kind,
             .level = key.level,
         };
-    return result != -ENOMEM && LIST_ADD(remains->keys, found) ? 0 : -ENOMEM;
+    return result != -ENOMEM && LIST_ADD(inventory->keys, found) ? 0 : -ENOMEM;
 }
 
 static int compare_inodes(const void *left, const void *right)
@@ -137,42 +142,42 @@ static int compare_xattrs(const void *left, const void *right)
     return a->ino != b->ino ? compare_u64(a->ino, b->ino) : compare_u64(a->name, b->name);
 }
 
-void remains_sort(struct remains *remains)
+void inventory_sort(struct inventory *inventory)
 {
-    LIST_SORT(remains->inodes, compare_inodes);
-    LIST_SORT(remains->entries, compare_entries);
-    LIST_SORT(remains->nodes, compare_nodes);
-    LIST_SORT(remains->xattrs, compare_xattrs);
+    LIST_SORT(inventory->inodes, compare_inodes);
+    LIST_SORT(inventory->entries, compare_entries);
+    LIST_SORT(inventory->nodes, compare_nodes);
+    LIST_SORT(inventory->xattrs, compare_xattrs);
 }
 
-void remains_free(struct remains *remains)
+void inventory_free(struct inventory *inventory)
 {
-    free(remains->keys.items);
-    free(remains->inodes.items);
-    free(remains->entries.items);
-    free(remains->nodes.items);
-    free(remains->xattrs.items);
+    free(inventory->keys.items);
+    free(inventory->inodes.items);
+    free(inventory->entries.items);
+    free(inventory->nodes.items);
+    free(inventory->xattrs.items);
 }
 
-const struct found_inode *remains_inode(const struct remains *remains, uint64_t ino)
+const struct found_inode *inventory_inode(const struct inventory *inventory, uint64_t ino)
 {
     const struct found_inode wanted = {.inode.ino = ino};
-    return LIST_FIND(remains->inodes, &wanted, compare_inodes);
+    return LIST_FIND(inventory->inodes, &wanted, compare_inodes);
 }
 
-const struct found_entry *remains_listing(const struct remains *remains, uint64_t dir,
-                                          uint64_t position)
+const struct found_entry *inventory_listing(const struct inventory *inventory, uint64_t dir,
+                                            uint64_t position)
 {
     const struct found_entry wanted = {.dir = dir, .position = position, .is_listing = true};
-    return LIST_FIND(remains->entries, &wanted, compare_entries);
+    return LIST_FIND(inventory->entries, &wanted, compare_entries);
 }
 
-size_t remains_first_entry(const struct remains *remains, uint64_t dir)
+size_t inventory_first_entry(const struct inventory *inventory, uint64_t dir)
 {
     size_t low = 0;
-    for (size_t high = remains->entries.count; low < high;) {
+    for (size_t high = inventory->entries.count; low < high;) {
         const size_t middle = low + (high - low) / 2;
-        if (remains->entries.items[middle].dir < dir)
+        if (inventory->entries.items[middle].dir < dir)
             low = middle + 1;
         else
             high = middle;
@@ -193,14 +198,14 @@ struct coverage {
 };
 
 /* Of range number @index among those of 64^@rank members. */
-static struct coverage cover(const struct remains *remains, uint64_t owner, unsigned rank,
+static struct coverage cover(const struct inventory *inventory, uint64_t owner, unsigned rank,
                              uint64_t index)
 {
-    const struct found_inode *inode = remains_inode(remains, owner);
+    const struct found_inode *inode = inventory_inode(inventory, owner);
     if (owner == ORPHANS_OWNER ? !remains->has_volume : !inode)
         return (struct coverage){COVERS_UNKNOWN, 0};
-    const struct set_root root = inode ? inode->inode.members : remains->volume.orphans;
-    uint64_t earliest = inode ? inode->date.earliest : remains->volume_date.earliest;
+    const struct set_root root = inode ? inode->inode.members : inventory->volume.orphans;
+    uint64_t earliest = inode ? inode->date.earliest : inventory->volume_date.earliest;
     if (rank > root.height)
         return (struct coverage){COVERS_ROOT, earliest};
     if (index >> (SET_FANOUT_BITS * (root.height + 1 - rank)) != 0)
@@ -215,7 +220,7 @@ static struct coverage cover(const struct remains *remains, uint64_t owner, unsi
         if (level == rank)
             return (struct coverage){COVERS_PART, earliest};
         const struct found_node wanted = {.owner = owner, .index = child, .level = level - 1};
-        const struct found_node *found = LIST_FIND(remains->nodes, &wanted, compare_nodes);
+        const struct found_node *found = LIST_FIND(inventory->nodes, &wanted, compare_nodes);
         if (!found)
             return (struct coverage){COVERS_UNKNOWN, 0};
         node = found->node;
@@ -223,65 +228,65 @@ static struct coverage cover(const struct remains *remains, uint64_t owner, unsi
     }
 }
 
-bool remains_is_member(const struct remains *remains, uint64_t owner, uint64_t member)
+bool inventory_is_member(const struct inventory *inventory, uint64_t owner, uint64_t member)
 {
-    return cover(remains, owner, 0, member).extent == COVERS_ALL;
+    return cover(inventory, owner, 0, member).extent == COVERS_ALL;
 }
 
-static bool excludes_member(const struct remains *remains, uint64_t owner, uint64_t member,
+static bool excludes_member(const struct inventory *inventory, uint64_t owner, uint64_t member,
                             uint64_t latest)
 {
-    const struct coverage coverage = cover(remains, owner, 0, member);
+    const struct coverage coverage = cover(inventory, owner, 0, member);
     return coverage.extent == COVERS_NONE && coverage.earliest > latest;
 }
 
-static bool excludes_node(const struct remains *remains, const struct found_key *key)
+static bool excludes_node(const struct inventory *inventory, const struct found_key *key)
 {
-    const struct coverage coverage = cover(remains, key->owner, key->level + 1U, key->index);
+    const struct coverage coverage = cover(inventory, key->owner, key->level + 1U, key->index);
     return coverage.extent != COVERS_PART && coverage.earliest > key->latest;
 }
 
-static bool excludes_name(const struct remains *remains, const struct found_key *key)
+static bool excludes_name(const struct inventory *inventory, const struct found_key *key)
 {
-    const struct found_entry *listed = remains_listing(remains, key->owner, key->index);
+    const struct found_entry *listed = inventory_listing(inventory, key->owner, key->index);
     return (listed && listed->name != key->name && listed->earliest > key->latest) ||
-           excludes_member(remains, key->owner, key->index, key->latest);
+           excludes_member(inventory, key->owner, key->index, key->latest);
 }
 
 /* For a value, or for the list. */
-static bool excludes_xattr(const struct remains *remains, const struct found_key *key)
+static bool excludes_xattr(const struct inventory *inventory, const struct found_key *key)
 {
-    const struct found_inode *owner = remains_inode(remains, key->owner);
+    const struct found_inode *owner = inventory_inode(inventory, key->owner);
     if (owner && !(owner->inode.flags & INODE_HAS_XATTRS) && owner->date.earliest > key->latest)
         return true;
     const struct found_xattr whole = {.ino = key->owner};
     const struct found_xattr named = {.ino = key->owner, .name = key->name};
-    const struct found_xattr *list = LIST_FIND(remains->xattrs, &whole, compare_xattrs);
+    const struct found_xattr *list = LIST_FIND(inventory->xattrs, &whole, compare_xattrs);
     return list && list->earliest > key->latest &&
-           !LIST_FIND(remains->xattrs, &named, compare_xattrs);
+           !LIST_FIND(inventory->xattrs, &named, compare_xattrs);
 }
 
-static bool excludes_inode(const struct remains *remains, const struct found_key *key)
+static bool excludes_inode(const struct inventory *inventory, const struct found_key *key)
 {
-    return remains_inode(remains, key->owner)->inode.nlink == 0 &&
-           excludes_member(remains, ORPHANS_OWNER, key->owner, key->latest);
+    return inventory_inode(inventory, key->owner)->inode.nlink == 0 &&
+           excludes_member(inventory, ORPHANS_OWNER, key->owner, key->latest);
 }
 
-bool remains_exclude(const struct remains *remains, const struct found_key *key)
+bool inventory_exclude(const struct inventory *inventory, const struct found_key *key)
 {
     switch (key->kind) {
     case KEY_INODE:
-        return excludes_inode(remains, key);
+        return excludes_inode(inventory, key);
     case KEY_NAME:
-        return excludes_name(remains, key);
+        return excludes_name(inventory, key);
     case KEY_LISTING:
     case KEY_BLOCK:
-        return excludes_member(remains, key->owner, key->index, key->latest);
+        return excludes_member(inventory, key->owner, key->index, key->latest);
     case KEY_SET_NODE:
-        return excludes_node(remains, key);
+        return excludes_node(inventory, key);
     case KEY_XATTR:
     case KEY_XATTR_NAMES:
-        return excludes_xattr(remains, key);
+        return excludes_xattr(inventory, key);
     default:
         return false;
     }

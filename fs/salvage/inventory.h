@@ -4,8 +4,8 @@
  * commit. So a key is certainly deleted if a record of a later commit has no place for it: an inode
  * or a set node without that member, a listing with another name, a list without that xattr.
  * Deleting a key always writes such a record, unless the whole inode goes. */
-#ifndef FS_REMAINS_H
-#define FS_REMAINS_H
+#ifndef FS_SALVAGE_INVENTORY_H
+#define FS_SALVAGE_INVENTORY_H
 
 #include "base/list.h"
 #include "fs/ondisk/layout.h"
@@ -57,7 +57,7 @@ struct found_xattr {
 };
 
 /* All zeros is an empty one. */
-struct remains {
+struct inventory {
     LIST_OF(struct found_key) keys; /* in the order in which they were added */
     LIST_OF(struct found_inode) inodes;
     LIST_OF(struct found_entry) entries;
@@ -69,22 +69,22 @@ struct remains {
 };
 
 /* Adds exactly one key. Returns 0 or -ENOMEM. */
-int remains_add(struct remains *remains, const struct kv_candidate *candidate);
+int inventory_add(struct inventory *inventory, const struct kv_candidate *candidate);
 /* Must come before any of the questions below. Entries then go by directory and position. */
-void remains_sort(struct remains *remains);
-void remains_free(struct remains *remains);
+void inventory_sort(struct inventory *inventory);
+void inventory_free(struct inventory *inventory);
 
 /* These two return NULL if there is none. */
-const struct found_inode *remains_inode(const struct remains *remains, uint64_t ino);
-const struct found_entry *remains_listing(const struct remains *remains, uint64_t dir,
-                                          uint64_t position);
+const struct found_inode *inventory_inode(const struct inventory *inventory, uint64_t ino);
+const struct found_entry *inventory_listing(const struct inventory *inventory, uint64_t dir,
+                                            uint64_t position);
 /* The number of the first entry that is in @dir or sorts after it. */
-size_t remains_first_entry(const struct remains *remains, uint64_t dir);
+size_t inventory_first_entry(const struct inventory *inventory, uint64_t dir);
 
 /* Whether @member is known to be in @owner's set. */
-bool remains_is_member(const struct remains *remains, uint64_t owner, uint64_t member);
+bool inventory_is_member(const struct inventory *inventory, uint64_t owner, uint64_t member);
 /* Whether a later record proves that @key was deleted. Of inodes, that can be so only for those
  * that had no name left. */
-bool remains_exclude(const struct remains *remains, const struct found_key *key);
+bool inventory_exclude(const struct inventory *inventory, const struct found_key *key);
 
 #endif

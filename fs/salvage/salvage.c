@@ -14,7 +14,7 @@ struct file {
 
 struct judge {
     struct kv_salvage_judge base;
-    struct remains remains;
+    struct inventory inventory;
     LIST_OF(struct file) files; /* in order of number */
     LIST_OF(uint64_t) pending;  /* reached, but their entries are not yet followed */
     uint64_t reached;           /* of those that the volume can have counted */
@@ -40,12 +40,12 @@ static bool add_file(struct judge *judge, uint64_t ino)
 
 static int list_files(struct judge *judge)
 {
-    const struct remains *remains = &judge->remains;
+    const struct inventory *inventory = &judge->inventory;
     bool fits = add_file(judge, FS_ROOT_INO);
-    for (size_t i = 0; i < remains->keys.count && fits; i++)
-        fits = add_file(judge, remains->keys.items[i].owner);
-    for (size_t i = 0; i < remains->entries.count && fits; i++)
-        fits = add_file(judge, remains->entries.items[i].ino);
+    for (size_t i = 0; i < inventory->keys.count && fits; i++)
+        fits = add_file(judge, inventory->keys.items[i].owner);
+    for (size_t i = 0; i < inventory->entries.count && fits; i++)
+        fits = add_file(judge, inventory->entries.items[i].ino);
 
     LIST_SORT(judge->files, compare_files);
     struct file *files = judge->files.items;
@@ -63,27 +63,29 @@ static int reach(struct judge *judge, uint64_t ino)
     if (file->is_reached)
         return 0;
     file->is_reached = true;
-    judge->reached += ino < judge->remains.volume.next_ino;
+    judge->reached += ino < judge->inventory.volume.next_ino;
     return LIST_ADD(judge->pending, ino) ? 0 : -ENOMEM;
 }
 
 /* Either key of an entry will do. */
 static int follow_entries(struct judge *judge, uint64_t dir)
 {
-    const struct remains *remains = &judge->remains;
+    const struct inventory *inventory = &judge->inventory;
     uint64_t members = 0;
     uint64_t counted = UINT64_MAX;
     int result = 0;
-    for (size_t i = remains_first_entry(remains, dir);
-         i < remains->entries.count && remains->entries.items[i].dir == dir && result == 0; i++) {
-        const struct found_entry *entry = &remains->entries.items[i];
-        if (remains_exclude(remains, &remains->keys.items[entry->key]))
+    for (size_t i = inventory_first_entry(inventory, dir);
+         i < inventory->entries.count && inventory->entries.items[i].dir == dir && result == 0;
+         i++) {
+        const struct found_entry *entry = &inventory->entries.items[i];
+        if (inventory_exclude(inventory, &inventory->keys.items[entry->key]))
             continue;
-        members += entry->position != counted && remains_is_member(remains, dir, entry->position);
+        members +=
+            entry->position != counted && inventory_is_member(inventory, dir, entry->position);
         counted = entry->position;
         result = reach(judge, entry->ino);
     }
-    const struct found_inode *found = remains_inode(remains, dir);
+    const struct found_inode *found = inventory_inode(inventory, dir);
     if (found ? S_ISDIR(found->inode.mode) && members != found->inode.member_count
               : counted != UINT64_MAX)
         judge->is_complete = false;
@@ -101,13 +103,13 @@ static int walk_from(struct judge *judge, uint64_t ino)
 
 static int take_census(struct judge *judge)
 {
-    const struct remains *remains = &judge->remains;
-    judge->is_complete = remains->has_volume;
+    const struct inventory *inventory = &judge->inventory;
+    judge->is_complete = inventory->has_volume;
     int result = walk_from(judge, FS_ROOT_INO);
     for (size_t i = 0; i < judge->files.count && result == 0; i++)
-        if (remains_is_member(remains, ORPHANS_OWNER, judge->files.items[i].ino))
+        if (inventory_is_member(inventory, ORPHANS_OWNER, judge->files.items[i].ino))
             result = walk_from(judge, judge->files.items[i].ino);
-    judge->is_complete &= judge->reached == remains->volume.inode_count;
+    judge->is_complete &= judge->reached == inventory->volume.inode_count;
     return result;
 }
 
@@ -115,42 +117,42 @@ static int take_census(struct judge *judge)
  * a file does. The newcomer then remembers a name that only older records speak against. */
 static bool may_have_lost_its_name(const struct judge *judge, const struct found_inode *found)
 {
-    const struct remains *remains = &judge->remains;
+    const struct inventory *inventory = &judge->inventory;
     const struct inode *inode = &found->inode;
-    const struct found_inode *dir = remains_inode(remains, inode->parent);
+    const struct found_inode *dir = inventory_inode(inventory, inode->parent);
     if (inode->nlink == 0 || !dir || !find_file(judge, inode->parent)->is_reached)
         return false;
     if (dir->date.earliest < found->date.latest && dir->inode.ctime < inode->ctime &&
         dir->inode.next_position <= inode->position)
         return true;
-    const struct found_entry *listed = remains_listing(remains, inode->parent, inode->position);
+    const struct found_entry *listed = inventory_listing(inventory, inode->parent, inode->position);
     return listed && listed->earliest < found->date.latest &&
-           !remains_exclude(remains, &remains->keys.items[listed->key]);
+           !inventory_exclude(inventory, &inventory->keys.items[listed->key]);
 }
 
 /* Of a file that the census has not reached. Deleting one writes the volume record. */
 static bool may_be_live(const struct judge *judge, uint64_t ino)
 {
-    const struct remains *remains = &judge->remains;
-    const struct found_inode *found = remains_inode(remains, ino);
-    if (found && remains_exclude(remains, &(struct found_key){.kind = KEY_INODE,
-                                                              .owner = ino,
-                                                              .latest = found->date.latest}))
+    const struct inventory *inventory = &judge->inventory;
+    const struct found_inode *found = inventory_inode(inventory, ino);
+    if (found && inventory_exclude(inventory, &(struct found_key){.kind = KEY_INODE,
+                                                                  .owner = ino,
+                                                                  .latest = found->date.latest}))
         return false;
-    return !judge->is_complete || ino >= remains->volume.next_ino ||
-           (found && (found->date.earliest >= remains->volume_date.earliest ||
+    return !judge->is_complete || ino >= inventory->volume.next_ino ||
+           (found && (found->date.earliest >= inventory->volume_date.earliest ||
                       may_have_lost_its_name(judge, found)));
 }
 
 static int examine(struct kv_salvage_judge *base, const struct kv_candidate *candidate)
 {
-    return remains_add(&((struct judge *)base)->remains, candidate);
+    return inventory_add(&((struct judge *)base)->inventory, candidate);
 }
 
 static int conclude(struct kv_salvage_judge *base)
 {
     struct judge *judge = (struct judge *)base;
-    remains_sort(&judge->remains);
+    inventory_sort(&judge->inventory);
     int result = list_files(judge);
     if (result == 0)
         result = take_census(judge);
@@ -169,13 +171,13 @@ static int conclude(struct kv_salvage_judge *base)
 static bool is_deleted(const struct kv_salvage_judge *base, size_t number)
 {
     const struct judge *judge = (const struct judge *)base;
-    const struct found_key *key = &judge->remains.keys.items[number];
+    const struct found_key *key = &judge->inventory.keys.items[number];
     /* Halfway through a repair, or by unknown rules, the records need not agree. */
-    if (judge->remains.has_volume && judge->remains.volume.flags != 0)
+    if (judge->inventory.has_volume && judge->inventory.volume.flags != 0)
         return false;
     if (key->owner != ORPHANS_OWNER && !find_file(judge, key->owner)->is_reached)
         return true;
-    return key->kind != KEY_INODE && remains_exclude(&judge->remains, key);
+    return key->kind != KEY_INODE && inventory_exclude(&judge->inventory, key);
 }
 
 int fs_salvage(struct device *device, struct kv_salvage_progress *progress,
@@ -183,7 +185,7 @@ int fs_salvage(struct device *device, struct kv_salvage_progress *progress,
 {
     struct judge judge = {.base = {examine, conclude, is_deleted}};
     const int result = kv_salvage_judged(device, &judge.base, progress, summary, error);
-    remains_free(&judge.remains);
+    inventory_free(&judge.inventory);
     free(judge.files.items);
     free(judge.pending.items);
     return result;

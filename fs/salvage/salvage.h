@@ -1,6 +1,6 @@
 /* Salvaging a filesystem's store without bringing deleted files back. */
-#ifndef FS_SALVAGE_H
-#define FS_SALVAGE_H
+#ifndef FS_SALVAGE_SALVAGE_H
+#define FS_SALVAGE_SALVAGE_H
 
 #include "kv/salvage.h"
 

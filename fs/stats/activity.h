@@ -2,8 +2,8 @@
  *
  * Each has a small table. A newcomer takes the row that has written least of late, so a heavy
  * writer keeps its row and an exact count, while light ones come and go. */
-#ifndef FS_ACTIVITY_H
-#define FS_ACTIVITY_H
+#ifndef FS_STATS_ACTIVITY_H
+#define FS_STATS_ACTIVITY_H
 
 #include <stdint.h>
 

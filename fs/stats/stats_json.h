@@ -1,6 +1,6 @@
 /* The JSON of `emberfs stats --json` and of DIR/.emberfs-stats, whose names scripts rely on. */
-#ifndef FS_STATS_JSON_H
-#define FS_STATS_JSON_H
+#ifndef FS_STATS_STATS_JSON_H
+#define FS_STATS_STATS_JSON_H
 
 #include <stdio.h>
 

@@ -40,11 +40,11 @@ static bool in_every_group(const struct fs_caller *caller, uint32_t gid)
     return true;
 }
 
-static uint32_t mode_after_write(const struct fs_caller *killer, uint64_t ino, uint32_t mode)
+static uint32_t mode_after_write(const struct fs_caller *killpriv, uint64_t ino, uint32_t mode)
 {
     size_t done;
     test_fs_chmod(&t, ino, mode);
-    REQUIRE_OK(fs_write(t.fs, killer, ino, 0, slice_of_text("x"), &done));
+    REQUIRE_OK(fs_write(t.fs, killpriv, ino, 0, slice_of_text("x"), &done));
     return permissions_of(ino);
 }
 

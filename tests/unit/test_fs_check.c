@@ -243,7 +243,7 @@ START_TEST(lost_data_is_named_and_the_rest_is_kept)
     test_fs_finish(&t);
 }
 
-START_TEST(strays_go_to_lost_and_found)
+START_TEST(unattached_inodes_go_to_lost_and_found)
 {
     create_sample();
     const char *shelter = _i == 0 ? "lost+found" : "lost+found.1";
@@ -524,7 +524,7 @@ Suite *test_suite(void)
         an_interrupted_repair_keeps_writers_out, a_repair_that_runs_out_of_memory_does_no_harm,
         flipped_bits_give_eio_and_are_traced_to_their_files, an_endless_set_ends_in_eio,
         preening_mends_any_damaged_key_but_a_fact, preening_keeps_a_loss_that_no_file_misses);
-    suite_add_loop(suite, strays_go_to_lost_and_found, 2);
+    suite_add_loop(suite, unattached_inodes_go_to_lost_and_found, 2);
     suite_add_loop(suite, wrong_bookkeeping_costs_no_data, HARMLESS_FAULTS);
     suite_add_loop(suite, preening_mends_counts_but_deletes_no_fact, HARMLESS_FAULTS);
     return suite;

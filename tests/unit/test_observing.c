@@ -114,12 +114,12 @@ START_TEST(a_timeline_keeps_both_ends_and_even_spacing)
 {
     struct timeline timeline = {0};
     for (uint64_t time = 0; time < 2000; time++) {
-        timeline_add(&timeline, &(struct moment){.time_ns = time});
-        ck_assert_uint_eq(timeline.moments[timeline.count - 1].time_ns, time);
+        timeline_add(&timeline, &(struct sample){.time_ns = time});
+        ck_assert_uint_eq(timeline.samples[timeline.count - 1].time_ns, time);
         ck_assert_uint_ge(timeline.count, min_u64(time + 1, TIMELINE_CAPACITY / 2));
         bool even = true;
         for (size_t i = 0; i + 1 < timeline.count; i++)
-            even &= timeline.moments[i].time_ns == i << timeline.halvings;
+            even &= timeline.samples[i].time_ns == i << timeline.halvings;
         ck_assert(even);
     }
 }
@@ -132,7 +132,7 @@ START_TEST(a_stretch_waits_for_the_device_to_catch_up)
     struct timeline timeline = {0};
     for (size_t i = 0; i < ARRAY_SIZE(app); i++)
         timeline_add(&timeline,
-                     &(struct moment){i, {{device[i], [KV_APP_BYTES_WRITTEN] = app[i]}}});
+                     &(struct sample){i, {{device[i], [KV_APP_BYTES_WRITTEN] = app[i]}}});
     ck_assert_uint_eq(timeline_stretch_end(&timeline, 0), 2);
     ck_assert_uint_eq(timeline_stretch_end(&timeline, 2), 5);
 }
@@ -168,8 +168,8 @@ START_TEST(an_idle_page_has_no_broken_numbers_and_no_foreign_markup)
     const struct activity_row rows[ACTIVITY_ROWS] = {{1, 1, 1, 1, "<script>"}};
     writers_update(&recording->watch.files, rows, 1);
     writers_update(&recording->watch.processes, rows, 1);
-    timeline_add(&recording->timeline, &(struct moment){0});
-    timeline_add(&recording->timeline, &(struct moment){0});
+    timeline_add(&recording->timeline, &(struct sample){0});
+    timeline_add(&recording->timeline, &(struct sample){0});
 
     char *page;
     FILE *out = open_memstream(&page, &(size_t){0});

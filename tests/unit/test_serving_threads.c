@@ -1,4 +1,5 @@
-/* The daemon's threads without a mount: the crew on a pipe, and the syncer on made-up requests. */
+/* The daemon's threads without a mount: the thread pool on a pipe, and the syncer on made-up
+ * requests. */
 #include <dirent.h>
 #include <errno.h>
 #include <semaphore.h>
@@ -122,22 +123,22 @@ enum request_kind {
 };
 
 struct pipe_job {
-    struct crew_job job;
-    struct crew *crew;
+    struct thread_pool_job job;
+    struct thread_pool *pool;
     int ends[2];
-    uint8_t requests[CREW_MAX_THREADS];
+    uint8_t requests[THREAD_POOL_MAX_THREADS];
     sem_t served;
     sem_t unblocked;
 };
 
-static int prepare(struct crew_job *job, unsigned thread)
+static int prepare(struct thread_pool_job *job, unsigned thread)
 {
     (void)job;
     (void)thread;
     return 0;
 }
 
-static int receive(struct crew_job *base, unsigned thread)
+static int receive(struct thread_pool_job *base, unsigned thread)
 {
     struct pipe_job *job = (struct pipe_job *)base;
     const ssize_t size = read(job->ends[0], &job->requests[thread], 1);
@@ -146,26 +147,26 @@ static int receive(struct crew_job *base, unsigned thread)
     return size == 1 ? 0 : -ENODEV;
 }
 
-static void serve(struct crew_job *base, unsigned thread)
+static void serve(struct thread_pool_job *base, unsigned thread)
 {
     struct pipe_job *job = (struct pipe_job *)base;
     const enum request_kind kind = job->requests[thread];
     if (kind == OFFERS || kind == OFFERS_AND_BLOCKS)
-        crew_offer_device(job->crew, thread);
+        thread_pool_offer_device(job->pool, thread);
     if (kind == OFFERS_AND_BLOCKS || kind == BLOCKS_UNANNOUNCED)
         REQUIRE_OK(sem_wait(&job->unblocked));
-    crew_withdraw_offer(job->crew, thread);
+    thread_pool_withdraw_offer(job->pool, thread);
     REQUIRE_OK(sem_post(&job->served));
 }
 
-static void start_crew(struct pipe_job *job)
+static void start_pool(struct pipe_job *job)
 {
     *job = (struct pipe_job){.job = {prepare, receive, serve}};
     REQUIRE_OK(pipe2(job->ends, O_NONBLOCK));
     REQUIRE_OK(sem_init(&job->served, 0, 0));
     REQUIRE_OK(sem_init(&job->unblocked, 0, 0));
-    REQUIRE_OK(crew_create(job->ends[0], &job->job, &job->crew));
-    REQUIRE_OK(crew_start(job->crew));
+    REQUIRE_OK(thread_pool_create(job->ends[0], &job->job, &job->pool));
+    REQUIRE_OK(thread_pool_start(job->pool));
 }
 
 static void send_request(struct pipe_job *job, enum request_kind kind)
@@ -175,7 +176,7 @@ static void send_request(struct pipe_job *job, enum request_kind kind)
 
 static void *supervise(void *job)
 {
-    crew_supervise(((struct pipe_job *)job)->crew, -1);
+    thread_pool_supervise(((struct pipe_job *)job)->pool, -1);
     return NULL;
 }
 
@@ -185,7 +186,7 @@ START_TEST(requests_are_served_while_others_block)
     struct pipe_job job;
     pthread_t supervisor;
     const bool unannounced = _i;
-    start_crew(&job);
+    start_pool(&job);
     if (unannounced)
         REQUIRE_OK(pthread_create(&supervisor, NULL, supervise, &job));
 
@@ -199,11 +200,11 @@ START_TEST(requests_are_served_while_others_block)
             REQUIRE_OK(sem_wait(&job.served));
         }
     }
-    ck_assert_uint_ge(crew_size(job.crew), 4);
+    ck_assert_uint_ge(thread_pool_size(job.pool), 4);
     close(job.ends[1]);
     if (unannounced)
         REQUIRE_OK(pthread_join(supervisor, NULL));
-    crew_destroy(job.crew);
+    thread_pool_destroy(job.pool);
 }
 END_TEST
 
@@ -226,12 +227,12 @@ static unsigned count_watchers(int fd)
 START_TEST(no_spare_listens_to_the_device_without_an_offer)
 {
     struct pipe_job job;
-    start_crew(&job);
+    start_pool(&job);
     ck_assert_uint_eq(count_watchers(job.ends[0]), 0);
     send_request(&job, OFFERS);
     REQUIRE_OK(sem_wait(&job.served));
     ck_assert_uint_eq(count_watchers(job.ends[0]), 0);
-    crew_destroy(job.crew);
+    thread_pool_destroy(job.pool);
 }
 END_TEST
 

@@ -2,8 +2,8 @@
  *
  * There are no handlers: the signals that would end this process are blocked, and child_wait()
  * hands them over one at a time. */
-#ifndef TOOLS_CHILD_H
-#define TOOLS_CHILD_H
+#ifndef TOOLS_CLI_CHILD_H
+#define TOOLS_CLI_CHILD_H
 
 #include <signal.h>
 #include <stdbool.h>

@@ -13,8 +13,8 @@
  *
  * The functions that take a struct cli_args exit on a usage error, so call them before opening
  * anything. */
-#ifndef TOOLS_CLI_H
-#define TOOLS_CLI_H
+#ifndef TOOLS_CLI_CLI_H
+#define TOOLS_CLI_CLI_H
 
 #include <getopt.h>
 #include <stdbool.h>

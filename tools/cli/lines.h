@@ -2,8 +2,8 @@
  * may have no end, and a UTF-8 byte-order mark may come first.
  *
  * Reading is apart from taking lines, so that a caller can answer all it has before it waits. */
-#ifndef TOOLS_LINES_H
-#define TOOLS_LINES_H
+#ifndef TOOLS_CLI_LINES_H
+#define TOOLS_CLI_LINES_H
 
 #include "base/bytes.h"
 #include "base/error.h"

@@ -1,7 +1,7 @@
 /* The file that a recording ends in. It is opened before the work, so that a bad path costs no
  * waiting, and keeps its old contents until there are new ones. Failures are printed here. */
-#ifndef TOOLS_OUTPUT_H
-#define TOOLS_OUTPUT_H
+#ifndef TOOLS_CLI_OUTPUT_H
+#define TOOLS_CLI_OUTPUT_H
 
 #include <stdbool.h>
 #include <stdio.h>

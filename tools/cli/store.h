@@ -1,6 +1,6 @@
 /* A store that a command opens by its path. Failures are printed here, as "PATH: cause". */
-#ifndef TOOLS_STORE_H
-#define TOOLS_STORE_H
+#ifndef TOOLS_CLI_STORE_H
+#define TOOLS_CLI_STORE_H
 
 #include "kv/device/file_device.h"
 #include "kv/kv.h"

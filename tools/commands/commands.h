@@ -1,6 +1,6 @@
 /* The subcommands of emberfs. Each is defined in the file of its name. */
-#ifndef TOOLS_COMMANDS_H
-#define TOOLS_COMMANDS_H
+#ifndef TOOLS_COMMANDS_COMMANDS_H
+#define TOOLS_COMMANDS_COMMANDS_H
 
 #include "tools/cli/cli.h"
 

@@ -32,12 +32,12 @@ enum {
 
 struct demo {
     struct console console;
-    struct stage stage;
+    struct sandbox sandbox;
     uint64_t image_size;
     uint64_t file_size; /* that fio overwrites; 0 until the first run has chosen it */
     unsigned passes;    /* likewise */
     const char *step;
-    struct moment step_start;
+    struct sample step_start;
     struct span step_span;
 };
 
@@ -49,7 +49,7 @@ static void print_bar(const struct console *console, const struct kv_counters *c
     for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
         sum += fmax(amplification_by(counters, cause), 0);
         const int end = (int)lround(fmin(sum * BAR_CELLS_PER_WA, BAR_CELLS));
-        console_bar(console, ink_of_cause(cause), end - drawn);
+        console_bar(console, style_of_cause(cause), end - drawn);
         drawn = end;
     }
 }
@@ -58,12 +58,12 @@ static void print_step(struct demo *demo, const char *ending)
 {
     const struct console *console = &demo->console;
     const struct kv_counters *counters = &demo->step_span.counters;
-    demo->step_span = span_between(&demo->step_start, &demo->stage.watch.now);
+    demo->step_span = span_between(&demo->step_start, &demo->sandbox.watch.now);
     printf("%s  %-14s%10s%10s%10s", console->terminal ? "\r\033[K" : "", demo->step,
            size_format(counters->of[KV_APP_BYTES_WRITTEN]).text,
            size_format(kv_device_bytes_written(counters)).text,
            size_format(counters->of[KV_WRITTEN_CLEANER]).text);
-    console_printf(console, INK_BOLD, "%7s  ",
+    console_printf(console, STYLE_BOLD, "%7s  ",
                    ratio_format(stats_write_amplification(counters)).text);
     print_bar(console, counters);
     fputs(ending, stdout);
@@ -73,12 +73,12 @@ static void print_step(struct demo *demo, const char *ending)
 static void begin_step(struct demo *demo, const char *name)
 {
     demo->step = name;
-    demo->step_start = demo->stage.watch.now;
+    demo->step_start = demo->sandbox.watch.now;
 }
 
 static bool show_progress(struct demo *demo, uint64_t wait_ns)
 {
-    if (!stage_pause(&demo->stage, wait_ns) || !stage_look(&demo->stage, WATCH_STATS))
+    if (!sandbox_pause(&demo->sandbox, wait_ns) || !sandbox_poll(&demo->sandbox, WATCH_STATS))
         return false;
     if (demo->console.terminal)
         print_step(demo, "");
@@ -87,7 +87,7 @@ static bool show_progress(struct demo *demo, uint64_t wait_ns)
 
 static bool end_step(struct demo *demo)
 {
-    if (!stage_look(&demo->stage, WATCH_SYNC))
+    if (!sandbox_poll(&demo->sandbox, WATCH_SYNC))
         return false;
     print_step(demo, "\n");
     return true;
@@ -116,7 +116,7 @@ static bool write_tree(struct demo *demo)
     const uint64_t directories = demo->image_size / (4 * MIB);
     for (uint64_t directory = 0; directory < directories; directory++) {
         char path[PATH_MAX + 64];
-        const int length = sprintf(path, "%s/dir%" PRIu64, demo->stage.mount, directory);
+        const int length = sprintf(path, "%s/dir%" PRIu64, demo->sandbox.mount, directory);
         bool good = mkdir(path, 0755) == 0;
         for (unsigned file = 0; good && file < FILES_PER_DIRECTORY; file++) {
             sprintf(path + length, "/file%u", file);
@@ -151,19 +151,19 @@ static bool run_fio(struct demo *demo, const char *step, const char *const job[3
                                 "--fsync=256",
                                 NULL};
     begin_step(demo, step);
-    if (!stage_start_worker(&demo->stage, argv))
+    if (!sandbox_start_worker(&demo->sandbox, argv))
         return false;
-    while (!child_has_ended(&demo->stage.worker)) {
+    while (!child_has_ended(&demo->sandbox.worker)) {
         if (!show_progress(demo, REDRAW_NS))
             return false;
     }
-    return stage_worker_succeeded(&demo->stage, "fio") && end_step(demo);
+    return sandbox_worker_succeeded(&demo->sandbox, "fio") && end_step(demo);
 }
 
 static bool fill(struct demo *demo)
 {
     static const char *const job[] = {"--rw=write", "--bs=256k", "--refill_buffers"};
-    const struct kv_space *space = &demo->stage.watch.stats.space;
+    const struct kv_space *space = &demo->sandbox.watch.stats.space;
     const uint64_t goal =
         min_u64(demo->image_size / 100 * FILL_PERCENT, space->capacity / 100 * 95);
     if (demo->file_size == 0)
@@ -191,17 +191,17 @@ static bool overwrite(struct demo *demo)
 /* Stores what the last pass wrote in @outcome. */
 static bool play(struct demo *demo, enum gc_kind gc, const char *idea, struct kv_counters *outcome)
 {
-    if (!stage_mount(&demo->stage, demo->image_size, gc))
+    if (!sandbox_mount(&demo->sandbox, demo->image_size, gc))
         return false;
-    console_printf(&demo->console, INK_BOLD, "\ngc=%s", gc_kind_name(gc));
+    console_printf(&demo->console, STYLE_BOLD, "\ngc=%s", gc_kind_name(gc));
     printf(": %s\n", idea);
-    console_printf(&demo->console, INK_FAINT, "%26s%10s%10s%7s", "apps wrote", "device", "cleaner",
-                   "WA");
+    console_printf(&demo->console, STYLE_FAINT, "%26s%10s%10s%7s", "apps wrote", "device",
+                   "cleaner", "WA");
     putchar('\n');
     if (!write_tree(demo) || !fill(demo) || !overwrite(demo))
         return false;
     *outcome = demo->step_span.counters;
-    return stage_unmount(&demo->stage);
+    return sandbox_unmount(&demo->sandbox);
 }
 
 static void introduce(const struct demo *demo)
@@ -216,7 +216,7 @@ static void introduce(const struct demo *demo)
              size_format(demo->image_size).text);
     console_paragraph(&demo->console, text);
     fputs("\nFor more, in another terminal: emberfs top ", stdout);
-    text_print(stdout, slice_of_text(demo->stage.mount));
+    text_print(stdout, slice_of_text(demo->sandbox.mount));
     putchar('\n');
     fflush(stdout);
 }
@@ -225,15 +225,15 @@ static void conclude(const struct demo *demo, const struct kv_counters *fifo,
                      const struct kv_counters *hotcold)
 {
     const struct console *console = &demo->console;
-    const struct expectation model = expectation_of(&demo->stage.watch.stats);
-    console_printf(console, INK_BOLD, "\n%-24s%12s%12s", "WA of the last pass", "gc=fifo",
+    const struct expectation model = expectation_of(&demo->sandbox.watch.stats);
+    console_printf(console, STYLE_BOLD, "\n%-24s%12s%12s", "WA of the last pass", "gc=fifo",
                    "gc=hotcold");
     for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
-        console_printf(console, ink_of_cause(cause), "\n  %-22s", stats_cause_name(cause));
+        console_printf(console, style_of_cause(cause), "\n  %-22s", stats_cause_name(cause));
         printf("%12s%12s", ratio_format(amplification_by(fifo, cause)).text,
                ratio_format(amplification_by(hotcold, cause)).text);
     }
-    console_printf(console, INK_BOLD, "\n  %-22s%12s%12s", "total",
+    console_printf(console, STYLE_BOLD, "\n  %-22s%12s%12s", "total",
                    ratio_format(stats_write_amplification(fifo)).text,
                    ratio_format(stats_write_amplification(hotcold)).text);
 
@@ -270,11 +270,11 @@ static int run_demo(struct cli_args *args)
     if (demo.image_size < MIN_SIZE)
         cli_usage_error(args, "--size must be at least %s", size_format(MIN_SIZE).text);
 
-    const bool finished = stage_set_up(&demo.stage, demo.image_size) && perform(&demo);
-    if (demo.stage.signal != 0 && demo.console.terminal)
+    const bool finished = sandbox_set_up(&demo.sandbox, demo.image_size) && perform(&demo);
+    if (demo.sandbox.signal != 0 && demo.console.terminal)
         putchar('\n');
     fflush(stdout);
-    stage_tear_down(&demo.stage);
+    sandbox_tear_down(&demo.sandbox);
     return finished ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 

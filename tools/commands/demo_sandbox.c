@@ -19,16 +19,16 @@
 /* This very program, whether it is installed or not. */
 static const char self[] = "/proc/self/exe";
 
-static bool is_installed(struct stage *stage, const char *program)
+static bool is_installed(struct sandbox *sandbox, const char *program)
 {
     const struct child_options quietly = {.log_path = "/dev/null"};
     const char *const argv[] = {program, "--version", NULL};
-    const bool started = child_start(&stage->worker, argv, &quietly, &stage->signals) == 0;
-    child_finish(&stage->worker, 0);
+    const bool started = child_start(&sandbox->worker, argv, &quietly, &sandbox->signals) == 0;
+    child_finish(&sandbox->worker, 0);
     return started;
 }
 
-static bool check_machine(struct stage *stage)
+static bool check_machine(struct sandbox *sandbox)
 {
     const int fuse = open("/dev/fuse", O_RDWR | O_CLOEXEC);
     if (fuse < 0 && (errno == ENOENT || errno == ENODEV)) {
@@ -41,14 +41,14 @@ static bool check_machine(struct stage *stage)
                     strerror(errno));
     }
     close(fuse);
-    if (geteuid() != 0 && !is_installed(stage, "fusermount3"))
+    if (geteuid() != 0 && !is_installed(sandbox, "fusermount3"))
         return fail("fusermount3 is missing: run 'apt-get install fuse3' as root");
-    if (!is_installed(stage, "fio"))
+    if (!is_installed(sandbox, "fio"))
         return fail("fio is missing: run 'apt-get install fio' as root");
     return true;
 }
 
-static bool make_directory(struct stage *stage, uint64_t size)
+static bool make_directory(struct sandbox *sandbox, uint64_t size)
 {
     const char *parent = getenv("TMPDIR");
     if (!parent || parent[0] == '\0')
@@ -58,39 +58,40 @@ static bool make_directory(struct stage *stage, uint64_t size)
         return fail("%s has no room for an image of %s: set TMPDIR, or use a smaller --size",
                     parent, size_format(size).text);
     }
-    snprintf(stage->directory, sizeof stage->directory, "%s/emberfs-demo.XXXXXX", parent);
-    if (!mkdtemp(stage->directory))
+    snprintf(sandbox->directory, sizeof sandbox->directory, "%s/emberfs-demo.XXXXXX", parent);
+    if (!mkdtemp(sandbox->directory))
         return fail("cannot make a directory in %s (%s): set TMPDIR", parent, strerror(errno));
-    snprintf(stage->image, sizeof stage->image, "%s/disk.img", stage->directory);
-    snprintf(stage->mount, sizeof stage->mount, "%s/mnt", stage->directory);
-    snprintf(stage->log, sizeof stage->log, "%s/log", stage->directory);
-    return mkdir(stage->mount, 0700) == 0 || fail("%s: %s", stage->mount, strerror(errno));
+    snprintf(sandbox->image, sizeof sandbox->image, "%s/disk.img", sandbox->directory);
+    snprintf(sandbox->mount, sizeof sandbox->mount, "%s/mnt", sandbox->directory);
+    snprintf(sandbox->log, sizeof sandbox->log, "%s/log", sandbox->directory);
+    return mkdir(sandbox->mount, 0700) == 0 || fail("%s: %s", sandbox->mount, strerror(errno));
 }
 
-bool stage_set_up(struct stage *stage, uint64_t size)
+bool sandbox_set_up(struct sandbox *sandbox, uint64_t size)
 {
-    *stage = (struct stage){0};
-    signals_hold(&stage->signals);
-    return check_machine(stage) && make_directory(stage, size);
+    *sandbox = (struct sandbox){0};
+    signals_hold(&sandbox->signals);
+    return check_machine(sandbox) && make_directory(sandbox, size);
 }
 
-bool stage_pause(struct stage *stage, uint64_t timeout_ns)
+bool sandbox_pause(struct sandbox *sandbox, uint64_t timeout_ns)
 {
-    if (stage->signal == 0)
-        stage->signal = signals_wait(&stage->signals, timeout_ns);
-    return stage->signal == 0;
+    if (sandbox->signal == 0)
+        sandbox->signal = signals_wait(&sandbox->signals, timeout_ns);
+    return sandbox->signal == 0;
 }
 
-bool stage_look(struct stage *stage, unsigned parts)
+bool sandbox_poll(struct sandbox *sandbox, unsigned parts)
 {
-    return watch_look(&stage->watch, parts) == 0 || !watch_fail(&stage->watch);
+    return watch_poll(&sandbox->watch, parts) == 0 || !watch_fail(&sandbox->watch);
 }
 
 /* A program that fails gives the reason first, and the log has only what came since it began. */
-static bool explain_failure(const struct stage *stage, const char *name, const struct child *child)
+static bool explain_failure(const struct sandbox *sandbox, const char *name,
+                            const struct child *child)
 {
     char line[512] = "";
-    FILE *log = fopen(stage->log, "re");
+    FILE *log = fopen(sandbox->log, "re");
     if (log && fgets(line, sizeof line, log))
         line[strcspn(line, "\n")] = '\0';
     if (log)
@@ -98,84 +99,84 @@ static bool explain_failure(const struct stage *stage, const char *name, const s
     return line[0] ? fail("%s", line) : fail("%s failed with status %d", name, child->status);
 }
 
-static bool start(struct stage *stage, struct child *child, const char *const *argv,
+static bool start(struct sandbox *sandbox, struct child *child, const char *const *argv,
                   const char *directory)
 {
-    unlink(stage->log);
-    const struct child_options options = {directory, stage->log};
-    const int result = child_start(child, argv, &options, &stage->signals);
+    unlink(sandbox->log);
+    const struct child_options options = {directory, sandbox->log};
+    const int result = child_start(child, argv, &options, &sandbox->signals);
     return result == 0 || fail("cannot run %s: %s", argv[0], strerror(-result));
 }
 
-bool stage_start_worker(struct stage *stage, const char *const *argv)
+bool sandbox_start_worker(struct sandbox *sandbox, const char *const *argv)
 {
-    return start(stage, &stage->worker, argv, stage->mount);
+    return start(sandbox, &sandbox->worker, argv, sandbox->mount);
 }
 
-bool stage_worker_succeeded(struct stage *stage, const char *name)
+bool sandbox_worker_succeeded(struct sandbox *sandbox, const char *name)
 {
-    return stage->worker.status == 0 || explain_failure(stage, name, &stage->worker);
+    return sandbox->worker.status == 0 || explain_failure(sandbox, name, &sandbox->worker);
 }
 
-static bool run_self(struct stage *stage, const char *const *argv)
+static bool run_self(struct sandbox *sandbox, const char *const *argv)
 {
-    if (!start(stage, &stage->worker, argv, NULL))
+    if (!start(sandbox, &sandbox->worker, argv, NULL))
         return false;
-    child_finish(&stage->worker, 0);
-    return stage_worker_succeeded(stage, argv[1]);
+    child_finish(&sandbox->worker, 0);
+    return sandbox_worker_succeeded(sandbox, argv[1]);
 }
 
-bool stage_mount(struct stage *stage, uint64_t size, enum gc_kind gc)
+bool sandbox_mount(struct sandbox *sandbox, uint64_t size, enum gc_kind gc)
 {
     char size_text[24];
     char option[24];
     snprintf(size_text, sizeof size_text, "%" PRIu64, size);
     snprintf(option, sizeof option, "gc=%s", gc_kind_name(gc));
-    const char *const mkfs[] = {self, "mkfs", "--size", size_text, "--", stage->image, NULL};
-    const char *const mount[] = {self, "mount",      "--foreground", "-o", option,
-                                 "--", stage->image, stage->mount,   NULL};
-    unlink(stage->image);
-    if (!run_self(stage, mkfs) || !start(stage, &stage->daemon, mount, NULL))
+    const char *const mkfs[] = {self, "mkfs", "--size", size_text, "--", sandbox->image, NULL};
+    const char *const mount[] = {self, "mount",        "--foreground", "-o", option,
+                                 "--", sandbox->image, sandbox->mount, NULL};
+    unlink(sandbox->image);
+    if (!run_self(sandbox, mkfs) || !start(sandbox, &sandbox->daemon, mount, NULL))
         return false;
 
-    stage->watch = (struct watch){.directory = stage->mount};
-    while (watch_look(&stage->watch, WATCH_STATS) < 0) {
-        if (child_has_ended(&stage->daemon))
-            return explain_failure(stage, "mount", &stage->daemon);
-        if (!stage_pause(stage, POLL_NS))
+    sandbox->watch = (struct watch){.directory = sandbox->mount};
+    while (watch_poll(&sandbox->watch, WATCH_STATS) < 0) {
+        if (child_has_ended(&sandbox->daemon))
+            return explain_failure(sandbox, "mount", &sandbox->daemon);
+        if (!sandbox_pause(sandbox, POLL_NS))
             return false;
     }
     return true;
 }
 
-bool stage_unmount(struct stage *stage)
+bool sandbox_unmount(struct sandbox *sandbox)
 {
-    child_finish(&stage->daemon, SIGTERM);
-    return stage->daemon.status == 0 || explain_failure(stage, "the daemon", &stage->daemon);
+    child_finish(&sandbox->daemon, SIGTERM);
+    return sandbox->daemon.status == 0 || explain_failure(sandbox, "the daemon", &sandbox->daemon);
 }
 
-static void remove_directory(struct stage *stage)
+static void remove_directory(struct sandbox *sandbox)
 {
-    if (rmdir(stage->mount) != 0 && errno != ENOENT) { /* a daemon that died left its mount */
-        run_self(stage, (const char *const[]){self, "umount", "--", stage->mount, NULL});
-        rmdir(stage->mount);
+    if (rmdir(sandbox->mount) != 0 && errno != ENOENT) { /* a daemon that died left its mount */
+        run_self(sandbox, (const char *const[]){self, "umount", "--", sandbox->mount, NULL});
+        rmdir(sandbox->mount);
     }
-    unlink(stage->image);
-    unlink(stage->log);
-    if (rmdir(stage->directory) != 0)
-        cli_error("cannot remove %s: %s", stage->directory, strerror(errno));
+    unlink(sandbox->image);
+    unlink(sandbox->log);
+    if (rmdir(sandbox->directory) != 0)
+        cli_error("cannot remove %s: %s", sandbox->directory, strerror(errno));
 }
 
-void stage_tear_down(struct stage *stage)
+void sandbox_tear_down(struct sandbox *sandbox)
 {
-    child_finish(&stage->worker, SIGKILL);
-    child_finish(&stage->daemon, SIGTERM);
-    if (stage->mount[0] != '\0')
-        remove_directory(stage);
-    if (stage->signal == 0)
+    child_finish(&sandbox->worker, SIGKILL);
+    child_finish(&sandbox->daemon, SIGTERM);
+    if (sandbox->mount[0] != '\0')
+        remove_directory(sandbox);
+    if (sandbox->signal == 0)
         return;
     /* Dying by the signal lets a calling shell see it, and stop too. */
-    signal(stage->signal, SIG_DFL);
-    raise(stage->signal);
-    sigprocmask(SIG_SETMASK, &stage->signals.mask_before, NULL);
+    signal(sandbox->signal, SIG_DFL);
+    raise(sandbox->signal);
+    sigprocmask(SIG_SETMASK, &sandbox->signals.mask_before, NULL);
 }

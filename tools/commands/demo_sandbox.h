@@ -1,15 +1,15 @@
-/* Where the demo plays: a temporary directory with an image, its mount, and the programs at work.
+/* Where the demo runs: a temporary directory with an image, its mount, and the programs at work.
  *
  * Each step returns whether it worked. If not, it has said why, or a signal has come. */
-#ifndef TOOLS_DEMO_STAGE_H
-#define TOOLS_DEMO_STAGE_H
+#ifndef TOOLS_COMMANDS_DEMO_SANDBOX_H
+#define TOOLS_COMMANDS_DEMO_SANDBOX_H
 
 #include <limits.h>
 
 #include "tools/cli/child.h"
 #include "tools/watch/watch.h"
 
-struct stage {
+struct sandbox {
     char directory[PATH_MAX - 64]; /* with room for the names inside */
     char image[PATH_MAX];
     char mount[PATH_MAX];
@@ -23,21 +23,21 @@ struct stage {
 
 /* Checks that this machine has FUSE, fio and room for an image of @size, and makes the directory.
  * Signals are held from here on. */
-bool stage_set_up(struct stage *stage, uint64_t size);
+bool sandbox_set_up(struct sandbox *sandbox, uint64_t size);
 /* Stops and removes everything. If a signal ended the demo, that now ends the process. */
-void stage_tear_down(struct stage *stage);
+void sandbox_tear_down(struct sandbox *sandbox);
 
 /* Makes a new image and mounts it. */
-bool stage_mount(struct stage *stage, uint64_t size, enum gc_kind gc);
-bool stage_unmount(struct stage *stage);
+bool sandbox_mount(struct sandbox *sandbox, uint64_t size, enum gc_kind gc);
+bool sandbox_unmount(struct sandbox *sandbox);
 
 /* Starts a program, with the mount as its working directory. */
-bool stage_start_worker(struct stage *stage, const char *const *argv);
+bool sandbox_start_worker(struct sandbox *sandbox, const char *const *argv);
 /* Once the worker has ended: whether it succeeded. */
-bool stage_worker_succeeded(struct stage *stage, const char *name);
+bool sandbox_worker_succeeded(struct sandbox *sandbox, const char *name);
 
 /* Waits at most @timeout_ns, and less if a program ends. */
-bool stage_pause(struct stage *stage, uint64_t timeout_ns);
-bool stage_look(struct stage *stage, unsigned parts);
+bool sandbox_pause(struct sandbox *sandbox, uint64_t timeout_ns);
+bool sandbox_poll(struct sandbox *sandbox, unsigned parts);
 
 #endif

@@ -24,7 +24,7 @@ struct row {
 };
 
 struct inspection {
-    struct surveyor surveyor;
+    struct key_visitor visitor;
     struct kv *kv;
     bool all;
     struct row row;
@@ -87,9 +87,9 @@ static bool continues(const struct row *row, struct key key, const struct kv_loc
            at->compressed == row->first.compressed;
 }
 
-static int show_key(struct surveyor *surveyor, struct key key)
+static int show_key(struct key_visitor *visitor, struct key key)
 {
-    struct inspection *inspection = (struct inspection *)surveyor;
+    struct inspection *inspection = (struct inspection *)visitor;
     /* Set nodes come between blocks, and get a row of their own so as not to end the run. */
     struct row aside = {0};
     struct row *row = key.kind == KEY_SET_NODE ? &aside : &inspection->row;
@@ -178,7 +178,7 @@ static int inspect(struct fs *fs, struct inspection *inspection, const char *pat
     if (result)
         return result;
     print_heading(path, &inode);
-    result = survey_inode(fs, ino, &inspection->surveyor);
+    result = key_walk(fs, ino, &inspection->visitor);
     flush_row(&inspection->row);
     printf("\nkeys: %" PRIu64 ", bytes in records: %" PRIu64 "\n", inspection->keys,
            inspection->bytes);
@@ -187,7 +187,7 @@ static int inspect(struct fs *fs, struct inspection *inspection, const char *pat
 
 static int run_inspect(struct cli_args *args)
 {
-    struct inspection inspection = {.surveyor = {show_key, NULL}};
+    struct inspection inspection = {.visitor = {show_key, NULL}};
     while (cli_next_option(args) != CLI_NO_MORE_OPTIONS)
         inspection.all = true;
     const char *image = cli_operand(args, "IMAGE or DEVICE");

@@ -1,6 +1,6 @@
 /* What `emberfs mount` and mount.emberfs share. */
-#ifndef TOOLS_MOUNT_H
-#define TOOLS_MOUNT_H
+#ifndef TOOLS_COMMANDS_MOUNT_H
+#define TOOLS_COMMANDS_MOUNT_H
 
 #include "fs/fuse/protocol/control.h"
 #include "tools/cli/cli.h"

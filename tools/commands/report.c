@@ -26,7 +26,7 @@ static int look(struct recording *recording, unsigned parts)
     /* Naming the files costs the daemon more than the counters do. */
     if (parts != WATCH_STATS || recording->timeline.offered % LOOKS_PER_ROLL_CALL == 0)
         parts |= WATCH_WRITERS;
-    const int result = watch_look(&recording->watch, parts);
+    const int result = watch_poll(&recording->watch, parts);
     if (result == 0)
         timeline_add(&recording->timeline, &recording->watch.now);
     return result;
@@ -37,7 +37,7 @@ static bool wait_for_end(struct report *report)
 {
     if (report->recording.command[0])
         return child_supervise(&report->child, &report->signals, LOOK_INTERVAL_NS);
-    const uint64_t elapsed = clock_now_ns() - report->recording.timeline.moments[0].time_ns;
+    const uint64_t elapsed = clock_now_ns() - report->recording.timeline.samples[0].time_ns;
     const uint64_t left = report->duration_ns == 0
                               ? UINT64_MAX
                               : report->duration_ns - min_u64(elapsed, report->duration_ns);
@@ -96,7 +96,7 @@ static bool record_and_print(struct report *report)
     report_print_page(output.stream, &report->recording);
     if (output_close(&output) < 0)
         return false;
-    const struct span whole = span_between(timeline->moments, &report->recording.watch.now);
+    const struct span whole = span_between(timeline->samples, &report->recording.watch.now);
     if (output.path) {
         cli_error("wrote %s: %.1f s, write amplification %s", output.path, whole.seconds,
                   ratio_format(stats_write_amplification(&whole.counters)).text);

@@ -45,7 +45,7 @@ static void print_readable(FILE *out, const struct run *run)
             count_format(fsyncs).text, fsyncs == 1 ? "" : "s");
     fprintf(out, "%-23s%10s%8s\n", "Written by applications",
             size_format(counters->of[KV_APP_BYTES_WRITTEN]).text, "WA");
-    console_printf(&console, INK_BOLD, "%-23s%10s%8s", "Written to the device",
+    console_printf(&console, STYLE_BOLD, "%-23s%10s%8s", "Written to the device",
                    size_format(kv_device_bytes_written(counters)).text,
                    ratio_format(stats_write_amplification(counters)).text);
     fputc('\n', out);
@@ -55,18 +55,18 @@ static void print_readable(FILE *out, const struct run *run)
 /* The commit before keeps earlier writes out of the count, and the one after brings the last in. */
 static bool measure(struct run *run)
 {
-    if (watch_look(&run->watch, WATCH_SYNC) < 0) {
+    if (watch_poll(&run->watch, WATCH_SYNC) < 0) {
         watch_fail(&run->watch);
         return false;
     }
-    const struct moment start = run->watch.now;
+    const struct sample start = run->watch.now;
     struct held_signals signals;
     signals_hold(&signals);
     if (!child_start_command(&run->child, run->command, &signals))
         return false;
     while (!child_supervise(&run->child, &signals, 3600 * NS_PER_SECOND))
         continue;
-    if (watch_look(&run->watch, WATCH_SYNC) < 0) {
+    if (watch_poll(&run->watch, WATCH_SYNC) < 0) {
         watch_fail(&run->watch);
         return false;
     }

@@ -17,7 +17,7 @@ enum form {
 static int read_mount(const char *directory, struct stats_subject *subject)
 {
     struct watch watch = {.directory = directory};
-    if (watch_look(&watch, WATCH_STATS) < 0)
+    if (watch_poll(&watch, WATCH_STATS) < 0)
         return watch_fail(&watch);
     subject->mounted = true;
     subject->identity = watch.mount.identity;

@@ -16,7 +16,7 @@ struct schedule {
 
 static int look(struct top_view *view, unsigned parts)
 {
-    const int result = watch_look(&view->watch, parts);
+    const int result = watch_poll(&view->watch, parts);
     if (result < 0)
         return result;
     if (view->sorted)
@@ -75,7 +75,7 @@ static int show_lines(struct top_view *view, const struct schedule *schedule)
     return 0;
 }
 
-/* Redraws and answers keys until the next look is due. Returns false if the user has quit. */
+/* Redraws and answers keys until the next poll is due. Returns false if the user has quit. */
 static bool interact(struct top_view *view, uint64_t deadline_ns)
 {
     top_screen_draw(view);

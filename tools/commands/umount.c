@@ -11,43 +11,43 @@
 #include "tools/commands/commands.h"
 
 enum {
-    EXIT_PATIENCE_MS = 2000
+    EXIT_TIMEOUT_MS = 2000
 };
 
 /* What there is to know of a daemon before its mount goes. */
-struct farewell {
+struct daemon_info {
     int process; /* a pidfd, or -1 */
     int sync_result;
     char volume[PATH_MAX];
 };
 
-static struct farewell take_leave(const struct mount_entry *mount)
+static struct daemon_info sync_daemon(const struct mount_entry *mount)
 {
-    struct farewell farewell = {.process = -1};
-    if (!loop_device_image(mount->source, farewell.volume))
-        memcpy(farewell.volume, mount->source, sizeof farewell.volume);
+    struct daemon_info info = {.process = -1};
+    if (!loop_device_image(mount->source, info.volume))
+        memcpy(info.volume, mount->source, sizeof info.volume);
     struct control control;
     if (control_open(mount->directory, &control, NULL) == 0) { /* or else it is dead, or not ours */
-        farewell.process = pidfd_open((pid_t)control.hello.pid, 0);
-        farewell.sync_result = control_sync(&control);
+        info.process = pidfd_open((pid_t)control.hello.pid, 0);
+        info.sync_result = control_sync(&control);
         control_close(&control);
     }
-    return farewell;
+    return info;
 }
 
 static bool exits_soon(int process)
 {
-    return process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, EXIT_PATIENCE_MS) == 1;
+    return process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, EXIT_TIMEOUT_MS) == 1;
 }
 
 /* A daemon goes on if its filesystem is also mounted elsewhere. The volume's lock tells that from
  * one that is slow to finish. */
-static bool await_daemon(const struct farewell *farewell)
+static bool await_daemon(const struct daemon_info *info)
 {
-    if (exits_soon(farewell->process))
+    if (exits_soon(info->process))
         return true;
     struct file_device *file;
-    const int result = file_device_open(farewell->volume, FILE_READ_ONLY, &file, NULL);
+    const int result = file_device_open(info->volume, FILE_READ_ONLY, &file, NULL);
     if (result == 0)
         file_device_close(file);
     return result != -EBUSY;
@@ -62,19 +62,18 @@ static int run_umount(struct cli_args *args)
         return cli_fail("%s: %s", path,
                         access(path, F_OK) == 0 ? "not an emberfs mount" : strerror(errno));
 
-    const struct farewell farewell = take_leave(&mount);
+    const struct daemon_info info = sync_daemon(&mount);
     struct error error;
     const int result = kernel_unmount(mount.directory, false, &error);
-    if (result == 0 && !await_daemon(&farewell))
-        cli_error("%s: unmounted and synced, but %s is still in use elsewhere", path,
-                  farewell.volume);
-    if (farewell.process >= 0)
-        close(farewell.process);
+    if (result == 0 && !await_daemon(&info))
+        cli_error("%s: unmounted and synced, but %s is still in use elsewhere", path, info.volume);
+    if (info.process >= 0)
+        close(info.process);
     if (result != 0)
         return cli_fail("%s: %s", path, error.text);
-    if (farewell.sync_result != 0)
+    if (info.sync_result != 0)
         return cli_fail("%s: unmounted, but the last changes could not be written: %s", path,
-                        strerror(-farewell.sync_result));
+                        strerror(-info.sync_result));
     return EXIT_SUCCESS;
 }
 

@@ -35,8 +35,8 @@ bool canvas_start(const struct console *console)
     curs_set(0);
     keypad(stdscr, true);
     if (console->colour && has_colors() && start_color() == OK && use_default_colors() == OK) {
-        for (int ink = INK_RED; ink <= INK_CYAN; ink++)
-            init_pair((short)ink, (short)ink, -1);
+        for (int style = STYLE_RED; style <= STYLE_CYAN; style++)
+            init_pair((short)style, (short)style, -1);
     }
     return true;
 }
@@ -110,14 +110,14 @@ static void to_glyphs(const char *text, struct glyphs *glyphs)
     }
 }
 
-static void use_ink(const struct canvas *canvas, enum ink ink)
+static void use_style(const struct canvas *canvas, enum text_style style)
 {
-    const attr_t weight = ink == INK_BOLD ? A_BOLD : ink == INK_FAINT ? A_DIM : A_NORMAL;
-    const bool coloured = canvas->console->colour && ink < INK_BOLD;
-    attr_set(weight, (short)(coloured ? ink : INK_PLAIN), NULL);
+    const attr_t weight = style == STYLE_BOLD ? A_BOLD : style == STYLE_FAINT ? A_DIM : A_NORMAL;
+    const bool coloured = canvas->console->colour && style < STYLE_BOLD;
+    attr_set(weight, (short)(coloured ? style : STYLE_PLAIN), NULL);
 }
 
-static int draw(const struct canvas *canvas, int row, int column, enum ink ink,
+static int draw(const struct canvas *canvas, int row, int column, enum text_style style,
                 const wchar_t *glyphs, int count)
 {
     if (row < 0 || row >= canvas->height || column < 0)
@@ -126,13 +126,13 @@ static int draw(const struct canvas *canvas, int row, int column, enum ink ink,
     int end = column;
     while (fitting < count && end + wcwidth(glyphs[fitting]) <= canvas->width)
         end += wcwidth(glyphs[fitting++]);
-    use_ink(canvas, ink);
+    use_style(canvas, style);
     if (fitting > 0)
         mvaddnwstr(canvas->top + row, canvas->left + column, glyphs, fitting);
     return end;
 }
 
-int canvas_printf(const struct canvas *canvas, int row, int column, enum ink ink,
+int canvas_printf(const struct canvas *canvas, int row, int column, enum text_style style,
                   const char *format, ...)
 {
     char text[MAX_GLYPHS];
@@ -142,7 +142,7 @@ int canvas_printf(const struct canvas *canvas, int row, int column, enum ink ink
     va_end(values);
     struct glyphs glyphs;
     to_glyphs(text, &glyphs);
-    return draw(canvas, row, column, ink, glyphs.of, glyphs.count);
+    return draw(canvas, row, column, style, glyphs.of, glyphs.count);
 }
 
 void canvas_name(const struct canvas *canvas, int row, int column, int width, const char *name)
@@ -151,24 +151,24 @@ void canvas_name(const struct canvas *canvas, int row, int column, int width, co
     to_glyphs(name, &glyphs);
     int first = 0;
     if (glyphs.width > width && width > 2) {
-        column = canvas_printf(canvas, row, column, INK_FAINT, "..");
+        column = canvas_printf(canvas, row, column, STYLE_FAINT, "..");
         width -= 2;
     }
     /* A combining mark must not lead, or it would land on the cell before. */
     while (first < glyphs.count && (glyphs.width > width || wcwidth(glyphs.of[first]) == 0))
         glyphs.width -= wcwidth(glyphs.of[first++]);
-    draw(canvas, row, column, INK_PLAIN, glyphs.of + first, glyphs.count - first);
+    draw(canvas, row, column, STYLE_PLAIN, glyphs.of + first, glyphs.count - first);
 }
 
 void canvas_heading(struct canvas *canvas, const char *title, const char *caption)
 {
     const struct canvas line = canvas_take_rows(canvas, 1);
-    const int start = canvas_printf(&line, 0, 0, INK_BOLD, "%s ", title);
+    const int start = canvas_printf(&line, 0, 0, STYLE_BOLD, "%s ", title);
     for (int column = start; column < line.width; column++)
-        canvas_printf(&line, 0, column, INK_FAINT, "%s", line.console->unicode ? "─" : "-");
+        canvas_printf(&line, 0, column, STYLE_FAINT, "%s", line.console->unicode ? "─" : "-");
     const int caption_start = line.width - (int)strlen(caption) - 1;
     if (caption[0] != '\0' && caption_start >= start - 1)
-        canvas_printf(&line, 0, caption_start, INK_FAINT, " %s", caption);
+        canvas_printf(&line, 0, caption_start, STYLE_FAINT, " %s", caption);
 }
 
 const char *canvas_level(const struct canvas *canvas, int eighths)

@@ -1,6 +1,6 @@
 /* Drawing on part of the curses screen. Nothing is drawn outside the part, however small it is. */
-#ifndef TOOLS_CANVAS_H
-#define TOOLS_CANVAS_H
+#ifndef TOOLS_DISPLAY_CANVAS_H
+#define TOOLS_DISPLAY_CANVAS_H
 
 #include "tools/display/console.h"
 
@@ -32,7 +32,7 @@ struct canvas canvas_take_rows(struct canvas *canvas, int count);
 struct canvas canvas_take_columns(struct canvas *canvas, int count);
 
 /* Returns the column after the text. What is not printable is escaped. */
-int canvas_printf(const struct canvas *canvas, int row, int column, enum ink ink,
+int canvas_printf(const struct canvas *canvas, int row, int column, enum text_style style,
                   const char *format, ...) __attribute__((format(printf, 5, 6)));
 
 /* Draws an untrusted @name in @width columns. Of one that is too long it shows the end. */

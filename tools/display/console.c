@@ -24,19 +24,19 @@ struct console console_of(FILE *out)
     };
 }
 
-void console_printf(const struct console *console, enum ink ink, const char *format, ...)
+void console_printf(const struct console *console, enum text_style style, const char *format, ...)
 {
-    const bool inked = console->colour && ink != INK_PLAIN;
-    if (inked)
+    const bool styled = console->colour && style != STYLE_PLAIN;
+    if (styled)
         fprintf(console->out, "\033[%dm",
-                ink == INK_BOLD    ? 1
-                : ink == INK_FAINT ? 2
-                                   : 30 + (int)ink);
+                style == STYLE_BOLD    ? 1
+                : style == STYLE_FAINT ? 2
+                                       : 30 + (int)style);
     va_list values;
     va_start(values, format);
     vfprintf(console->out, format, values);
     va_end(values);
-    if (inked)
+    if (styled)
         fputs("\033[0m", console->out);
 }
 
@@ -52,22 +52,22 @@ void console_paragraph(const struct console *console, const char *text)
     fprintf(console->out, "%s\n", text);
 }
 
-void console_bar(const struct console *console, enum ink ink, int cells)
+void console_bar(const struct console *console, enum text_style style, int cells)
 {
     char bar[LINE_WIDTH * sizeof "▇"] = "";
     char *end = bar;
     for (int cell = 0; cell < cells && cell < LINE_WIDTH; cell++)
         end = stpcpy(end, console->unicode ? "▇" : "#");
     if (end > bar)
-        console_printf(console, ink, "%s", bar);
+        console_printf(console, style, "%s", bar);
 }
 
-enum ink ink_of_cause(enum kv_counter cause)
+enum text_style style_of_cause(enum kv_counter cause)
 {
-    static const enum ink inks[KV_CAUSE_COUNT] = {
-        [KV_WRITTEN_DATA] = INK_BLUE,      [KV_WRITTEN_METADATA] = INK_GREEN,
-        [KV_WRITTEN_CLEANER] = INK_RED,    [KV_WRITTEN_CHECKPOINT] = INK_MAGENTA,
-        [KV_WRITTEN_PADDING] = INK_YELLOW,
+    static const enum text_style styles[KV_CAUSE_COUNT] = {
+        [KV_WRITTEN_DATA] = STYLE_BLUE,      [KV_WRITTEN_METADATA] = STYLE_GREEN,
+        [KV_WRITTEN_CLEANER] = STYLE_RED,    [KV_WRITTEN_CHECKPOINT] = STYLE_MAGENTA,
+        [KV_WRITTEN_PADDING] = STYLE_YELLOW,
     };
-    return inks[cause];
+    return styles[cause];
 }

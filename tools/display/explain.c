@@ -187,7 +187,7 @@ void print_causes(const struct console *console, const struct kv_counters *count
         fprintf(console->out, "  %-21s%10s%8s%s", stats_cause_name(cause),
                 size_format(counters->of[cause]).text,
                 ratio_format(amplification_by(counters, cause)).text, cells > 0 ? "  " : "");
-        console_bar(console, ink_of_cause(cause), cells);
+        console_bar(console, style_of_cause(cause), cells);
         fputc('\n', console->out);
     }
 }

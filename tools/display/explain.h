@@ -1,6 +1,6 @@
 /* What the counters mean, in the figures and words that stats, top, run, report and demo share. */
-#ifndef TOOLS_EXPLAIN_H
-#define TOOLS_EXPLAIN_H
+#ifndef TOOLS_DISPLAY_EXPLAIN_H
+#define TOOLS_DISPLAY_EXPLAIN_H
 
 #include "base/size.h"
 #include "tools/display/console.h"

@@ -1,6 +1,6 @@
 /* A progress bar on standard error. It shows only on a terminal, and only if the work is slow. */
-#ifndef TOOLS_PROGRESS_H
-#define TOOLS_PROGRESS_H
+#ifndef TOOLS_DISPLAY_PROGRESS_H
+#define TOOLS_DISPLAY_PROGRESS_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -110,12 +110,12 @@ static void stack(const struct plot *plot, struct column *column, const char *na
 
 static struct span span_of(const struct timeline *timeline, size_t from, size_t to)
 {
-    return span_between(&timeline->moments[from], &timeline->moments[to]);
+    return span_between(&timeline->samples[from], &timeline->samples[to]);
 }
 
-static double seconds_at(const struct timeline *timeline, size_t moment)
+static double seconds_at(const struct timeline *timeline, size_t sample)
 {
-    return span_of(timeline, 0, moment).seconds;
+    return span_of(timeline, 0, sample).seconds;
 }
 
 static double amplification_of(const struct timeline *timeline, size_t from, size_t to)

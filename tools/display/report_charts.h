@@ -1,7 +1,7 @@
 /* The report's charts, each an inline SVG. Shapes take their colours from CSS classes that are
  * named after the causes and the kinds of segment. */
-#ifndef TOOLS_REPORT_CHARTS_H
-#define TOOLS_REPORT_CHARTS_H
+#ifndef TOOLS_DISPLAY_REPORT_CHARTS_H
+#define TOOLS_DISPLAY_REPORT_CHARTS_H
 
 #include <stdio.h>
 

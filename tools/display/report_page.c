@@ -235,7 +235,7 @@ void report_print_page(FILE *out, const struct recording *recording)
     const struct timeline *timeline = &recording->timeline;
     const struct watch *watch = &recording->watch;
     const struct span whole =
-        span_between(&timeline->moments[0], &timeline->moments[timeline->count - 1]);
+        span_between(&timeline->samples[0], &timeline->samples[timeline->count - 1]);
 
     fprintf(out, "%s<title>emberfs: ", head);
     print_subject(out, recording);

@@ -1,6 +1,6 @@
 /* A recording as one HTML page that needs nothing else: no script, font or image. */
-#ifndef TOOLS_REPORT_PAGE_H
-#define TOOLS_REPORT_PAGE_H
+#ifndef TOOLS_DISPLAY_REPORT_PAGE_H
+#define TOOLS_DISPLAY_REPORT_PAGE_H
 
 #include <stdio.h>
 #include <time.h>
@@ -12,7 +12,7 @@ struct recording {
     const char *const *command; /* has no words if an interval was recorded */
     int exit_status;
     time_t started;
-    struct timeline timeline; /* of two moments or more */
+    struct timeline timeline; /* of two samples or more */
     struct watch watch;       /* as it was at the end */
 };
 

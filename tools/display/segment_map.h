@@ -1,6 +1,6 @@
 /* Segments as top and report show them: sorted into a few kinds, and fitted into few cells. */
-#ifndef TOOLS_SEGMENT_MAP_H
-#define TOOLS_SEGMENT_MAP_H
+#ifndef TOOLS_DISPLAY_SEGMENT_MAP_H
+#define TOOLS_DISPLAY_SEGMENT_MAP_H
 
 #include "kv/stats.h"
 

@@ -1,6 +1,6 @@
 /* The forms of `emberfs stats` other than JSON. */
-#ifndef TOOLS_STATS_PRINT_H
-#define TOOLS_STATS_PRINT_H
+#ifndef TOOLS_DISPLAY_STATS_PRINT_H
+#define TOOLS_DISPLAY_STATS_PRINT_H
 
 #include "fs/stats/stats_json.h"
 #include "tools/display/console.h"

@@ -12,16 +12,16 @@ struct table {
 
 typedef struct number_text number_format(uint64_t value);
 
-static void print_label(const struct table *table, enum ink ink, const char *label)
+static void print_label(const struct table *table, enum text_style style, const char *label)
 {
-    console_printf(table->console, ink, "%-26s", label);
+    console_printf(table->console, style, "%-26s", label);
 }
 
 /* A row with nothing under "WA". */
 static void print_plain_row(const struct table *table, const char *label,
                             const struct number_text figures[2])
 {
-    print_label(table, INK_PLAIN, label);
+    print_label(table, STYLE_PLAIN, label);
     for (size_t i = 0; i < table->count; i++)
         fprintf(table->console->out, "%*s", i == 0 ? 14 : 24, figures[i].text);
     fputc('\n', table->console->out);
@@ -39,15 +39,15 @@ static void print_counter(const struct table *table, const char *label, enum kv_
 static void print_device_rows(const struct table *table)
 {
     const struct console *console = table->console;
-    print_label(table, INK_BOLD, "Written to the device");
+    print_label(table, STYLE_BOLD, "Written to the device");
     for (size_t i = 0; i < table->count; i++) {
-        console_printf(console, INK_BOLD, "%*s%8s", i == 0 ? 14 : 16,
+        console_printf(console, STYLE_BOLD, "%*s%8s", i == 0 ? 14 : 16,
                        size_format(kv_device_bytes_written(table->periods[i])).text,
                        ratio_format(stats_write_amplification(table->periods[i])).text);
     }
     for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
         fputs("\n  ", console->out);
-        console_printf(console, ink_of_cause(cause), "%-24s", stats_cause_name(cause));
+        console_printf(console, style_of_cause(cause), "%-24s", stats_cause_name(cause));
         for (size_t i = 0; i < table->count; i++) {
             fprintf(console->out, "%*s%8s", i == 0 ? 14 : 16,
                     size_format(table->periods[i]->of[cause]).text,
@@ -60,10 +60,10 @@ static void print_device_rows(const struct table *table)
 static void print_table(const struct table *table)
 {
     if (table->count == 2)
-        console_printf(table->console, INK_FAINT, "%40s%8s%16s%8s", "since mount", "WA",
+        console_printf(table->console, STYLE_FAINT, "%40s%8s%16s%8s", "since mount", "WA",
                        "since mkfs", "WA");
     else
-        console_printf(table->console, INK_FAINT, "%40s%8s", "since mkfs", "WA");
+        console_printf(table->console, STYLE_FAINT, "%40s%8s", "since mkfs", "WA");
     fputc('\n', table->console->out);
     print_counter(table, "Written by applications", KV_APP_BYTES_WRITTEN, size_format);
     print_device_rows(table);
@@ -122,7 +122,7 @@ static void print_model(const struct console *console, const struct kv_stats *st
     const struct expectation model = expectation_of(stats);
     fprintf(console->out, "\nWrite amplification with %s of the log live\n",
             percent_format(model.fill).text);
-    console_printf(console, INK_BOLD, "%7s  measured since %s",
+    console_printf(console, STYLE_BOLD, "%7s  measured since %s",
                    ratio_format(stats_write_amplification(period)).text,
                    period == &stats->total ? "mkfs" : "mount");
     fprintf(console->out,
@@ -135,7 +135,7 @@ static void print_model(const struct console *console, const struct kv_stats *st
 
 static void print_warning(const struct console *console, const char *text)
 {
-    console_printf(console, INK_RED, "\n%s", text);
+    console_printf(console, STYLE_RED, "\n%s", text);
     fputc('\n', console->out);
 }
 

@@ -20,7 +20,7 @@ enum {
     MIN_PATH_WIDTH = 12,
 };
 
-/* Up to @length intervals, ending @age looks ago. */
+/* Up to @length intervals, ending @age polls ago. */
 static struct span recent_span(const struct top_view *view, size_t age, size_t length)
 {
     const size_t oldest = view->history_count - 1;
@@ -45,11 +45,11 @@ static void draw_title(const struct canvas *canvas, const struct watch *watch)
         snprintf(state, sizeof state, "gc=%s%s  %s of %s used  q quits", gc_kind_name(stats->gc),
                  stats->read_only ? ",ro" : "", size_format(stats->space.used).text,
                  size_format(stats->space.capacity).text);
-    const int start = canvas_printf(canvas, 0, 0, INK_BOLD, "emberfs top  ");
+    const int start = canvas_printf(canvas, 0, 0, STYLE_BOLD, "emberfs top  ");
     const int end = (int)fmax(start + MIN_PATH_WIDTH, canvas->width - length - (int)strlen(alarm));
     canvas_name(canvas, 0, start, end - start - GAP, watch->directory);
-    canvas_printf(canvas, 0, canvas_printf(canvas, 0, end, INK_RED, "%s", alarm), INK_PLAIN, "%s",
-                  state);
+    canvas_printf(canvas, 0, canvas_printf(canvas, 0, end, STYLE_RED, "%s", alarm), STYLE_PLAIN,
+                  "%s", state);
 }
 
 static void draw_history(struct canvas *canvas, const struct top_view *view)
@@ -63,16 +63,16 @@ static void draw_history(struct canvas *canvas, const struct top_view *view)
 
     const char *edge = canvas->console->unicode ? "│" : "|";
     for (int row = 0; row < axis.height; row++)
-        canvas_printf(&axis, row, AXIS_WIDTH - 1, INK_FAINT, "%s", edge);
-    canvas_printf(&axis, 0, 0, INK_FAINT, "%5s", ratio_format(ceiling).text);
-    canvas_printf(&axis, axis.height - 1, 0, INK_FAINT, "%5s", "0");
+        canvas_printf(&axis, row, AXIS_WIDTH - 1, STYLE_FAINT, "%s", edge);
+    canvas_printf(&axis, 0, 0, STYLE_FAINT, "%5s", ratio_format(ceiling).text);
+    canvas_printf(&axis, axis.height - 1, 0, STYLE_FAINT, "%5s", "0");
 
     for (size_t age = 0; age < points; age++) {
         const double share = isnan(values[age]) ? 0 : fmin(values[age] / ceiling, 1);
         const int eighths = (int)ceil(share * 8 * canvas->height);
         for (int level = 0; level < canvas->height; level++) {
             canvas_printf(canvas, canvas->height - 1 - level, canvas->width - 1 - (int)age,
-                          INK_CYAN, "%s", canvas_level(canvas, eighths - 8 * level));
+                          STYLE_CYAN, "%s", canvas_level(canvas, eighths - 8 * level));
         }
     }
 }
@@ -83,23 +83,23 @@ static void draw_amplification(struct canvas *canvas, const struct top_view *vie
     const struct expectation model = expectation_of(stats);
     canvas_heading(canvas, "Write amplification", "");
     const struct canvas figures = canvas_take_rows(canvas, 2);
-    int column = canvas_printf(&figures, 0, 0, INK_PLAIN, "now ");
-    column = canvas_printf(&figures, 0, column, INK_BOLD, "%-5s",
+    int column = canvas_printf(&figures, 0, 0, STYLE_PLAIN, "now ");
+    column = canvas_printf(&figures, 0, column, STYLE_BOLD, "%-5s",
                            ratio_format(recent_amplification(view, 0)).text);
-    column = canvas_printf(&figures, 0, column, INK_PLAIN, "  since mount ");
-    canvas_printf(&figures, 0, column, INK_BOLD, "%s",
+    column = canvas_printf(&figures, 0, column, STYLE_PLAIN, "  since mount ");
+    canvas_printf(&figures, 0, column, STYLE_BOLD, "%s",
                   ratio_format(stats_write_amplification(&stats->since_open)).text);
-    canvas_printf(&figures, 1, 0, INK_FAINT, "model %s uniform, %s at worst",
+    canvas_printf(&figures, 1, 0, STYLE_FAINT, "model %s uniform, %s at worst",
                   ratio_format(model.uniform).text, ratio_format(model.worst).text);
     draw_history(canvas, view);
 }
 
-static void draw_flow(struct canvas *canvas, enum ink ink, const char *name, uint64_t rate,
+static void draw_flow(struct canvas *canvas, enum text_style style, const char *name, uint64_t rate,
                       uint64_t total, const char *amplification)
 {
     const struct canvas line = canvas_take_rows(canvas, 1);
-    const int column = canvas_printf(&line, 0, 0, ink, "%-13s", name);
-    canvas_printf(&line, 0, column, ink == INK_BOLD ? ink : INK_PLAIN, "%9s/s%11s%7s",
+    const int column = canvas_printf(&line, 0, 0, style, "%-13s", name);
+    canvas_printf(&line, 0, column, style == STYLE_BOLD ? style : STYLE_PLAIN, "%9s/s%11s%7s",
                   size_format(rate).text, size_format(total).text, amplification);
 }
 
@@ -108,15 +108,15 @@ static void draw_causes(struct canvas *canvas, const struct top_view *view)
     const struct span now = recent_span(view, 0, 1);
     const struct kv_counters *total = &view->watch.stats.since_open;
     canvas_heading(canvas, "Written", "now      mount     WA");
-    draw_flow(canvas, INK_PLAIN, "applications",
+    draw_flow(canvas, STYLE_PLAIN, "applications",
               span_rate(&now, now.counters.of[KV_APP_BYTES_WRITTEN]),
               total->of[KV_APP_BYTES_WRITTEN], "");
-    draw_flow(canvas, INK_BOLD, "device", span_rate(&now, kv_device_bytes_written(&now.counters)),
+    draw_flow(canvas, STYLE_BOLD, "device", span_rate(&now, kv_device_bytes_written(&now.counters)),
               kv_device_bytes_written(total), ratio_format(stats_write_amplification(total)).text);
     for (enum kv_counter cause = 0; cause < KV_CAUSE_COUNT; cause++) {
         char name[16];
         snprintf(name, sizeof name, "  %s", stats_cause_name(cause));
-        draw_flow(canvas, ink_of_cause(cause), name, span_rate(&now, now.counters.of[cause]),
+        draw_flow(canvas, style_of_cause(cause), name, span_rate(&now, now.counters.of[cause]),
                   total->of[cause], ratio_format(amplification_by(total, cause)).text);
     }
 }
@@ -130,20 +130,20 @@ static bool map_has_blocks(const struct canvas *canvas)
 static void draw_cell(const struct canvas *canvas, int row, int column, struct map_cell cell)
 {
     static const struct {
-        enum ink ink;
+        enum text_style style;
         char letter;
     } looks[SEGMENT_KIND_COUNT] = {
-        {INK_BLUE, 'c'},  {INK_CYAN, 'm'},    {INK_YELLOW, 'w'}, {INK_RED, 'h'},
-        {INK_GREEN, 'j'}, {INK_MAGENTA, '#'}, {INK_FAINT, '.'},
+        {STYLE_BLUE, 'c'},  {STYLE_CYAN, 'm'},    {STYLE_YELLOW, 'w'}, {STYLE_RED, 'h'},
+        {STYLE_GREEN, 'j'}, {STYLE_MAGENTA, '#'}, {STYLE_FAINT, '.'},
     };
-    const enum ink ink = looks[cell.kind].ink;
+    const enum text_style style = looks[cell.kind].style;
     const unsigned live = cell.kind == SEGMENT_CHECKPOINT ? 100 : cell.live_percent;
     if (map_has_blocks(canvas) && cell.kind != SEGMENT_FREE) {
         /* The top eighth stays empty, to keep the rows apart. */
-        canvas_printf(canvas, row, column, ink, "%s", canvas_level(canvas, 1 + (int)live / 16));
+        canvas_printf(canvas, row, column, style, "%s", canvas_level(canvas, 1 + (int)live / 16));
     } else {
         const char letter = looks[cell.kind].letter;
-        canvas_printf(canvas, row, column, ink, "%c", live >= 50 ? toupper(letter) : letter);
+        canvas_printf(canvas, row, column, style, "%c", live >= 50 ? toupper(letter) : letter);
     }
 }
 
@@ -152,7 +152,7 @@ static void draw_legend(const struct canvas *canvas)
     int column = 0;
     for (enum segment_kind kind = 0; kind < SEGMENT_KIND_COUNT; kind++) {
         draw_cell(canvas, 0, column, (struct map_cell){kind, map_has_blocks(canvas) ? 100 : 0});
-        column = canvas_printf(canvas, 0, column + 2, INK_FAINT, "%s  ", segment_kind_name(kind));
+        column = canvas_printf(canvas, 0, column + 2, STYLE_FAINT, "%s  ", segment_kind_name(kind));
     }
 }
 
@@ -185,15 +185,15 @@ static void draw_cleaner(const struct canvas *canvas, const struct top_view *vie
     const uint64_t cleaned = lately.counters.of[KV_SEGMENTS_CLEANED];
     const double live =
         stats_ratio(lately.counters.of[KV_WRITTEN_CLEANER], cleaned * stats->segment_size);
-    int column = canvas_printf(canvas, 0, 0, INK_BOLD, "Cleaner  ");
+    int column = canvas_printf(canvas, 0, 0, STYLE_BOLD, "Cleaner  ");
     if (cleaned == 0) {
-        column = canvas_printf(canvas, 0, column, INK_PLAIN, "idle");
+        column = canvas_printf(canvas, 0, column, STYLE_PLAIN, "idle");
     } else {
         column =
-            canvas_printf(canvas, 0, column, INK_PLAIN, "%.1f segments/s, %s live",
+            canvas_printf(canvas, 0, column, STYLE_PLAIN, "%.1f segments/s, %s live",
                           (double)cleaned / lately.seconds, percent_format(fmin(live, 1)).text);
     }
-    canvas_printf(canvas, 0, column, INK_PLAIN, "; %s cleaned since mount, %s free",
+    canvas_printf(canvas, 0, column, STYLE_PLAIN, "; %s cleaned since mount, %s free",
                   count_format(stats->since_open.of[KV_SEGMENTS_CLEANED]).text,
                   count_format(stats->free_segments).text);
 }
@@ -203,12 +203,12 @@ static void draw_status(const struct canvas *canvas, const struct top_view *view
     const struct kv_stats *stats = &view->watch.stats;
     const struct span now = recent_span(view, 0, 1);
     draw_cleaner(canvas, view);
-    canvas_printf(canvas, 1, canvas_printf(canvas, 1, 0, INK_BOLD, "Index    "), INK_PLAIN,
+    canvas_printf(canvas, 1, canvas_printf(canvas, 1, 0, STYLE_BOLD, "Index    "), STYLE_PLAIN,
                   "%s keys in %s, load %s, false positives %.4f%%",
                   count_format(stats->index.keys).text, size_format(stats->index.bytes).text,
                   percent_format(stats_ratio(stats->index.keys, stats->index.slots)).text,
                   100 * stats_ratio(stats->false_positives, max_u64(stats->lookups, 1)));
-    canvas_printf(canvas, 2, canvas_printf(canvas, 2, 0, INK_BOLD, "Read     "), INK_PLAIN,
+    canvas_printf(canvas, 2, canvas_printf(canvas, 2, 0, STYLE_BOLD, "Read     "), STYLE_PLAIN,
                   "applications %s/s, device %s/s; %s fsyncs/s",
                   size_format(span_rate(&now, now.counters.of[KV_APP_BYTES_READ])).text,
                   size_format(span_rate(&now, now.counters.of[KV_DEVICE_BYTES_READ])).text,
@@ -222,12 +222,12 @@ static void draw_writers(struct canvas *canvas, const struct watch *watch,
     const int name_width = canvas->width - (int)strlen(" 1000 MiB/s 1000 MiB");
     canvas_heading(canvas, files ? "Files" : "Processes", "now    total");
     if (watch->writers_hidden)
-        canvas_printf(canvas, 0, 0, INK_FAINT, "shown only to the mount's owner");
+        canvas_printf(canvas, 0, 0, STYLE_FAINT, "shown only to the mount's owner");
     for (int row = 0; row < canvas->height && (size_t)row < writers->count; row++) {
         const struct writer *writer = &writers->list[row];
         canvas_name(canvas, row, 0, name_width, writer_title(writer, files).text);
-        canvas_printf(canvas, row, name_width, writer->rate > 0 ? INK_PLAIN : INK_FAINT, "%9s/s%9s",
-                      size_format(writer->rate).text, size_format(writer->bytes).text);
+        canvas_printf(canvas, row, name_width, writer->rate > 0 ? STYLE_PLAIN : STYLE_FAINT,
+                      "%9s/s%9s", size_format(writer->rate).text, size_format(writer->bytes).text);
     }
 }
 

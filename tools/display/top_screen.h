@@ -1,6 +1,6 @@
 /* The full-screen view of `emberfs top`. */
-#ifndef TOOLS_TOP_SCREEN_H
-#define TOOLS_TOP_SCREEN_H
+#ifndef TOOLS_DISPLAY_TOP_SCREEN_H
+#define TOOLS_DISPLAY_TOP_SCREEN_H
 
 #include "tools/display/console.h"
 #include "tools/watch/watch.h"
@@ -12,7 +12,7 @@ enum {
 struct top_view {
     struct console console;
     struct watch watch;
-    struct moment history[TOP_HISTORY]; /* one for each look, the latest first */
+    struct sample history[TOP_HISTORY]; /* one for each poll, the latest first */
     size_t history_count;
     bool sorted; /* the map is in order of temperature, not of place */
 };

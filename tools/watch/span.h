@@ -1,11 +1,11 @@
 /* The counters at one time, and their change between two. */
-#ifndef TOOLS_SPAN_H
-#define TOOLS_SPAN_H
+#ifndef TOOLS_WATCH_SPAN_H
+#define TOOLS_WATCH_SPAN_H
 
 #include "base/clock.h"
 #include "kv/stats.h"
 
-struct moment {
+struct sample {
     uint64_t time_ns;
     struct kv_counters counters; /* since the mount */
 };
@@ -15,7 +15,7 @@ struct span {
     struct kv_counters counters;
 };
 
-static inline struct span span_between(const struct moment *from, const struct moment *to)
+static inline struct span span_between(const struct sample *from, const struct sample *to)
 {
     struct span span = {.seconds = (double)(to->time_ns - from->time_ns) / (double)NS_PER_SECOND};
     for (unsigned i = 0; i < KV_COUNTER_COUNT; i++)

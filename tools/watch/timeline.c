@@ -5,26 +5,26 @@ static void halve(struct timeline *timeline)
     timeline->count /= 2;
     timeline->halvings++;
     for (size_t i = 1; i < timeline->count; i++)
-        timeline->moments[i] = timeline->moments[2 * i];
+        timeline->samples[i] = timeline->samples[2 * i];
 }
 
-void timeline_add(struct timeline *timeline, const struct moment *moment)
+void timeline_add(struct timeline *timeline, const struct sample *sample)
 {
     const uint64_t spacing = (uint64_t)1 << timeline->halvings;
     if (timeline->offered > 0 && (timeline->offered - 1) % spacing != 0)
         timeline->count--; /* it was kept only for being the latest */
     if (timeline->count == TIMELINE_CAPACITY)
         halve(timeline);
-    timeline->moments[timeline->count++] = *moment;
+    timeline->samples[timeline->count++] = *sample;
     timeline->offered++;
 }
 
-/* The first moment by which both sides have written since @from, or the count if there is none. */
+/* The first sample by which both sides have written since @from, or the count if there is none. */
 static size_t both_written(const struct timeline *timeline, size_t from)
 {
     size_t to = from + 1;
     for (; to < timeline->count; to++) {
-        const struct span span = span_between(&timeline->moments[from], &timeline->moments[to]);
+        const struct span span = span_between(&timeline->samples[from], &timeline->samples[to]);
         if (span.counters.of[KV_APP_BYTES_WRITTEN] && kv_device_bytes_written(&span.counters))
             break;
     }

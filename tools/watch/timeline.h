@@ -1,6 +1,6 @@
 /* The counters over a recording of any length, in fixed memory. */
-#ifndef TOOLS_TIMELINE_H
-#define TOOLS_TIMELINE_H
+#ifndef TOOLS_WATCH_TIMELINE_H
+#define TOOLS_WATCH_TIMELINE_H
 
 #include "tools/watch/span.h"
 
@@ -8,20 +8,20 @@ enum {
     TIMELINE_CAPACITY = 96
 };
 
-/* Starts as all zeros. The first and the latest moment are always kept, and those between are
+/* Starts as all zeros. The first and the latest sample are always kept, and those between are
  * evenly spaced; as counters only grow, thinning them out loses detail but no bytes. */
 struct timeline {
-    struct moment moments[TIMELINE_CAPACITY];
+    struct sample samples[TIMELINE_CAPACITY];
     size_t count;
     uint64_t offered;
-    unsigned halvings; /* one moment in 2^@halvings is kept */
+    unsigned halvings; /* one sample in 2^@halvings is kept */
 };
 
-void timeline_add(struct timeline *timeline, const struct moment *moment);
+void timeline_add(struct timeline *timeline, const struct sample *sample);
 
-/* Where a stretch that starts at moment @from must end to have a write amplification of its own.
+/* Where a stretch that starts at sample @from must end to have a write amplification of its own.
  * The device lags the applications, so it runs until both have written, and the last stretch
- * takes in the tail. @from is before the latest moment. */
+ * takes in the tail. @from is before the latest sample. */
 size_t timeline_stretch_end(const struct timeline *timeline, size_t from);
 
 #endif

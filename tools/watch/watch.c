@@ -40,7 +40,7 @@ static int take_parts(struct watch *watch, const struct control *control, unsign
     if (result == 0)
         result = control_get_barriers(control, &watch->barriers);
     if (result == 0)
-        watch->now = (struct moment){clock_now_ns(), watch->stats.since_open};
+        watch->now = (struct sample){clock_now_ns(), watch->stats.since_open};
     if (result == 0 && parts & WATCH_SEGMENTS)
         result = take_segments(watch, control);
     if (result == 0 && parts & WATCH_WRITERS)
@@ -55,7 +55,7 @@ static bool same_mount(const struct control_hello *a, const struct control_hello
     return a->pid == b->pid && memcmp(a->identity.uuid, b->identity.uuid, KV_UUID_SIZE) == 0;
 }
 
-int watch_look(struct watch *watch, unsigned parts)
+int watch_poll(struct watch *watch, unsigned parts)
 {
     const bool seen_before = watch->mount.magic == CONTROL_MAGIC;
     struct control control;

@@ -1,13 +1,13 @@
-/* Watching a mount over time. It is opened anew for each look, so a watcher does not keep it from
+/* Watching a mount over time. It is opened anew for each poll, so a watcher does not keep it from
  * being unmounted. Functions return 0 or a negative errno, with the cause in the watch's @error. */
-#ifndef TOOLS_WATCH_H
-#define TOOLS_WATCH_H
+#ifndef TOOLS_WATCH_WATCH_H
+#define TOOLS_WATCH_WATCH_H
 
 #include "fs/fuse/protocol/control.h"
 #include "tools/watch/span.h"
 #include "tools/watch/writers.h"
 
-/* What a look takes in besides the stats. */
+/* What a poll takes in besides the stats. */
 enum watch_parts {
     WATCH_STATS = 0,
     WATCH_SYNC = 1 << 0, /* commits first, so that all that was written has been counted */
@@ -15,13 +15,13 @@ enum watch_parts {
     WATCH_WRITERS = 1 << 2,
 };
 
-/* Starts as all zeros but for @directory. The rest is as of the latest look. */
+/* Starts as all zeros but for @directory. The rest is as of the latest poll. */
 struct watch {
     const char *directory;
     struct control_hello mount;
     struct kv_stats stats;
     struct stats_barriers barriers;
-    struct moment now;
+    struct sample now;
     struct kv_segment_info *segments;
     size_t segment_count;
     struct writers files;
@@ -31,10 +31,10 @@ struct watch {
 };
 
 /* @parts is a set of watch_parts. Returns -ESTALE if the mount first seen is no longer there. */
-int watch_look(struct watch *watch, unsigned parts);
+int watch_poll(struct watch *watch, unsigned parts);
 void watch_free(struct watch *watch);
 
-/* Prints why the latest look failed, and returns EXIT_FAILURE. */
+/* Prints why the latest poll failed, and returns EXIT_FAILURE. */
 int watch_fail(const struct watch *watch);
 
 #endif

@@ -1,7 +1,7 @@
 /* Who wrote how much, added up over successive reports of the daemon's table. A writer that came
  * and went between two reports is missed, so each figure is a lower bound. */
-#ifndef TOOLS_WRITERS_H
-#define TOOLS_WRITERS_H
+#ifndef TOOLS_WATCH_WRITERS_H
+#define TOOLS_WATCH_WRITERS_H
 
 #include <stdbool.h>
 #include <stddef.h>

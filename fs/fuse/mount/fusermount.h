@@ -1,7 +1,7 @@
 /* fusermount3, which mounts and unmounts for users without root. libfuse can run it too, but
  * prints its complaints where a daemon cannot pass them on. */
-#ifndef FS_FUSE_FUSERMOUNT_H
-#define FS_FUSE_FUSERMOUNT_H
+#ifndef FS_FUSE_MOUNT_FUSERMOUNT_H
+#define FS_FUSE_MOUNT_FUSERMOUNT_H
 
 #include "fs/fuse/mount/options.h"
 

@@ -1,6 +1,6 @@
 /* The kernel's side of a mount: mount(2) where that is allowed, and fusermount3 elsewhere. */
-#ifndef FS_FUSE_KERNEL_MOUNT_H
-#define FS_FUSE_KERNEL_MOUNT_H
+#ifndef FS_FUSE_MOUNT_KERNEL_MOUNT_H
+#define FS_FUSE_MOUNT_KERNEL_MOUNT_H
 
 #include "fs/fuse/mount/mount_table.h"
 #include "fs/fuse/mount/options.h"

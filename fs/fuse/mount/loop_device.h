@@ -1,6 +1,6 @@
 /* Loop devices: a second name for an image, which the image's lock knows nothing of. */
-#ifndef FS_FUSE_LOOP_DEVICE_H
-#define FS_FUSE_LOOP_DEVICE_H
+#ifndef FS_FUSE_MOUNT_LOOP_DEVICE_H
+#define FS_FUSE_MOUNT_LOOP_DEVICE_H
 
 #include <limits.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
 /* The emberfs mounts that this process can see, read without touching any of them. */
-#ifndef FS_FUSE_MOUNT_TABLE_H
-#define FS_FUSE_MOUNT_TABLE_H
+#ifndef FS_FUSE_MOUNT_MOUNT_TABLE_H
+#define FS_FUSE_MOUNT_MOUNT_TABLE_H
 
 #include <limits.h>
 #include <stdbool.h>

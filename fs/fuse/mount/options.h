@@ -1,6 +1,6 @@
 /* Mount options, as typed after -o or in fstab. */
-#ifndef FS_FUSE_OPTIONS_H
-#define FS_FUSE_OPTIONS_H
+#ifndef FS_FUSE_MOUNT_OPTIONS_H
+#define FS_FUSE_MOUNT_OPTIONS_H
 
 #include "kv/kv.h"
 

@@ -1,7 +1,7 @@
 /* Opening an image or a block device with an eye on the rest of the system: its mounts, its loop
  * devices and its other filesystems. */
-#ifndef FS_FUSE_VOLUME_H
-#define FS_FUSE_VOLUME_H
+#ifndef FS_FUSE_MOUNT_VOLUME_H
+#define FS_FUSE_MOUNT_VOLUME_H
 
 #include "kv/device/file_device.h"
 #include "kv/kv.h"

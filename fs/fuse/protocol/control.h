@@ -2,8 +2,8 @@
  *
  * Each function returns 0 or a negative errno. Those marked "owner" give -EPERM to everyone but
  * root and the user who mounted, as privilege_may_administer() defines them. */
-#ifndef FS_FUSE_CONTROL_H
-#define FS_FUSE_CONTROL_H
+#ifndef FS_FUSE_PROTOCOL_CONTROL_H
+#define FS_FUSE_PROTOCOL_CONTROL_H
 
 #include <sys/ioctl.h>
 

@@ -1,6 +1,6 @@
 /* libfuse's low-level API, and the kernel's protocol for what that API leaves out. */
-#ifndef FS_FUSE_LIBFUSE_H
-#define FS_FUSE_LIBFUSE_H
+#ifndef FS_FUSE_PROTOCOL_LIBFUSE_H
+#define FS_FUSE_PROTOCOL_LIBFUSE_H
 
 #define FUSE_USE_VERSION 35
 

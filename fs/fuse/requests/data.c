@@ -41,7 +41,7 @@ static void on_write(fuse_req_t req, fuse_ino_t node, const char *data, size_t s
     const struct request *request = request_of(req);
     const struct fuse_write_in *raw = (const struct fuse_write_in *)(request->header + 1);
     const struct caller caller = caller_of(req);
-    const struct fs_caller *killer =
+    const struct fs_caller *killpriv =
         raw->write_flags & FUSE_WRITE_KILL_SUIDGID ? &caller.base : NULL;
     size_t written = 0;
     int result;
@@ -49,7 +49,7 @@ static void on_write(fuse_req_t req, fuse_ino_t node, const char *data, size_t s
         const struct slice rest = {(const uint8_t *)data + written, size - written};
         size_t done = 0;
         result =
-            fs_write(request->server->fs, killer, node, (uint64_t)offset + written, rest, &done);
+            fs_write(request->server->fs, killpriv, node, (uint64_t)offset + written, rest, &done);
         written += result == 0 ? done : 0;
     } while (result == 0 ? written < size : worth_retrying(req, result));
 
@@ -76,10 +76,11 @@ static void on_fallocate(fuse_req_t req, fuse_ino_t node, int mode, off_t offset
     (void)info;
     /* This request has no kill flag, so the daemon must judge. */
     const struct caller caller = caller_of(req);
-    const struct fs_caller *killer = fs_caller_has(&caller.base, CAP_FSETID) ? NULL : &caller.base;
+    const struct fs_caller *killpriv =
+        fs_caller_has(&caller.base, CAP_FSETID) ? NULL : &caller.base;
     int result;
     do
-        result = fs_fallocate(fs_of(req), killer, node, mode, (uint64_t)offset, (uint64_t)length);
+        result = fs_fallocate(fs_of(req), killpriv, node, mode, (uint64_t)offset, (uint64_t)length);
     while (worth_retrying(req, result));
     reply_result(req, result);
 }

@@ -1,6 +1,6 @@
 /* FUSE requests as calls to fs/fs.h, and what their handlers share. */
-#ifndef FS_FUSE_OPERATIONS_H
-#define FS_FUSE_OPERATIONS_H
+#ifndef FS_FUSE_REQUESTS_OPERATIONS_H
+#define FS_FUSE_REQUESTS_OPERATIONS_H
 
 #include "fs/fuse/server/connection.h"
 #include "fs/fuse/server/server.h"

@@ -2,8 +2,8 @@
  * only a user and a thread, and uid 0 proves nothing: it may be a container's, without
  * capabilities. A thread outside the daemon's pid namespace cannot be examined, and has no rights.
  */
-#ifndef FS_FUSE_PRIVILEGE_H
-#define FS_FUSE_PRIVILEGE_H
+#ifndef FS_FUSE_REQUESTS_PRIVILEGE_H
+#define FS_FUSE_REQUESTS_PRIVILEGE_H
 
 #include <stdbool.h>
 

@@ -13,9 +13,9 @@
 #include "fs/fuse/subprocess/invalidator.h"
 #include "fs/fuse/threads/thread_pool.h"
 
-#define NAP_NS (50 * NS_PER_US)
-#define FORGETS_PATIENCE_NS NS_PER_SECOND
-#define PAGE_WRITES_PATIENCE_NS (30 * NS_PER_SECOND)
+#define POLL_INTERVAL_NS (50 * NS_PER_US)
+#define FORGETS_TIMEOUT_NS NS_PER_SECOND
+#define PAGE_WRITES_TIMEOUT_NS (30 * NS_PER_SECOND)
 
 enum {
     /* A request starts just short of a page, so that the data of a write is aligned. */
@@ -46,14 +46,14 @@ struct worker {
     unsigned thread;
     uint8_t *memory;
     struct fuse_in_header *header;
-    bool has_company;      /* other requests may come while this one is served */
+    bool is_concurrent;    /* other requests may come while this one is served */
     bool awaited_forgets;  /* for this request */
     uint64_t forgets_seen; /* finished when it arrived */
 };
 
 struct connection {
-    struct crew_job job;
-    struct crew *crew;
+    struct thread_pool_job job;
+    struct thread_pool *pool;
     struct fuse_session *session;
     struct server *server;
     struct invalidator *invalidator;
@@ -73,7 +73,7 @@ struct connection {
 
     _Atomic unsigned writing_back;
     _Atomic bool stopping;
-    struct worker workers[CREW_MAX_THREADS];
+    struct worker workers[THREAD_POOL_MAX_THREADS];
 };
 
 static bool is_forget(const struct fuse_in_header *header)
@@ -88,7 +88,7 @@ static bool is_page_write(const struct fuse_in_header *header)
 }
 
 /* Whether a request keeps its thread busy for long, as a rule. Waits give a warning of their own,
- * and the crew's supervisor catches the rest. */
+ * and the pool's supervisor catches the rest. */
 static bool is_slow(const struct fuse_in_header *header)
 {
     switch (header->opcode) {
@@ -117,11 +117,11 @@ static void before_waiting(struct wait_listener *listener, enum wait_length leng
 {
     const struct worker *worker =
         (const struct worker *)((uint8_t *)listener - offsetof(struct worker, listener));
-    if (length == WAIT_LONG || worker->has_company)
-        crew_offer_device(worker->connection->crew, worker->thread);
+    if (length == WAIT_LONG || worker->is_concurrent)
+        thread_pool_offer_device(worker->connection->pool, worker->thread);
 }
 
-static int prepare(struct crew_job *job, unsigned thread)
+static int prepare(struct thread_pool_job *job, unsigned thread)
 {
     struct connection *connection = (struct connection *)job;
     struct worker *worker = &connection->workers[thread];
@@ -156,13 +156,13 @@ static int note_request(struct connection *connection, struct worker *worker)
     worker->forgets_seen = connection->forgets_finished;
     worker->awaited_forgets = false;
     /* 0 is the kernel itself, or any process outside our namespace. */
-    worker->has_company = header->pid == 0 || header->pid != connection->last_pid;
+    worker->is_concurrent = header->pid == 0 || header->pid != connection->last_pid;
     if (header->pid != 0)
         connection->last_pid = header->pid;
     return 0;
 }
 
-static int receive(struct crew_job *job, unsigned thread)
+static int receive(struct thread_pool_job *job, unsigned thread)
 {
     struct connection *connection = (struct connection *)job;
     struct worker *worker = &connection->workers[thread];
@@ -186,7 +186,7 @@ static void translate_for_libfuse(struct fuse_in_header *header)
     }
 }
 
-static void serve(struct crew_job *job, unsigned thread)
+static void serve(struct thread_pool_job *job, unsigned thread)
 {
     struct connection *connection = (struct connection *)job;
     struct worker *worker = &connection->workers[thread];
@@ -197,7 +197,7 @@ static void serve(struct crew_job *job, unsigned thread)
     }
     translate_for_libfuse(header);
     if (is_slow(header))
-        crew_offer_device(connection->crew, thread);
+        thread_pool_offer_device(connection->pool, thread);
 
     pthread_setspecific(connection->worker_key, worker);
     waiting_set_listener(&worker->listener);
@@ -233,7 +233,7 @@ static ssize_t send_message(int fd, struct iovec *parts, int count, void *userda
         choose_features(connection, (const struct fuse_init_in *)(worker->header + 1),
                         parts[1].iov_base);
     else if (message->unique != 0 && message->len <= LARGE_TRANSFER)
-        crew_withdraw_offer(connection->crew, worker->thread);
+        thread_pool_withdraw_offer(connection->pool, worker->thread);
     return writev(fd, parts, count);
 }
 
@@ -258,7 +258,7 @@ static int start_session(struct connection *connection, const struct fuse_lowlev
 }
 
 /* INIT is the first request, and is served before there are threads. */
-static int shake_hands(struct connection *connection)
+static int serve_init(struct connection *connection)
 {
     int result = prepare(&connection->job, 0);
     if (result == 0)
@@ -280,7 +280,7 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
         close(device);
         return -ENOMEM;
     }
-    connection->job = (struct crew_job){prepare, receive, serve};
+    connection->job = (struct thread_pool_job){prepare, receive, serve};
     connection->server = server;
     connection->invalidator = invalidator;
     connection->device = device;
@@ -290,11 +290,11 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
 
     int result = start_session(connection, operations);
     if (result == 0)
-        result = crew_create(device, &connection->job, &connection->crew);
+        result = thread_pool_create(device, &connection->job, &connection->pool);
     if (result == 0)
-        result = shake_hands(connection);
+        result = serve_init(connection);
     if (result == 0)
-        result = crew_start(connection->crew);
+        result = thread_pool_start(connection->pool);
     if (result != 0) {
         connection_stop(connection);
         connection_close(connection);
@@ -326,24 +326,24 @@ static bool page_writes_are_over(struct connection *connection, uint64_t start)
 void connection_await_page_writes(struct connection *connection)
 {
     const uint64_t start = connection->received;
-    const uint64_t deadline = clock_now_ns() + PAGE_WRITES_PATIENCE_NS;
+    const uint64_t deadline = clock_now_ns() + PAGE_WRITES_TIMEOUT_NS;
     while (!page_writes_are_over(connection, start) && clock_now_ns() < deadline)
-        clock_sleep_ns(NAP_NS);
+        clock_sleep_ns(POLL_INTERVAL_NS);
 }
 
 bool connection_supervise(struct connection *connection, int fd)
 {
-    return crew_supervise(connection->crew, fd);
+    return thread_pool_supervise(connection->pool, fd);
 }
 
 void connection_stop(struct connection *connection)
 {
     connection->stopping = true;
     while (connection->writing_back > 0) /* they need the others to go on serving */
-        clock_sleep_ns(NAP_NS);
-    if (connection->crew)
-        crew_destroy(connection->crew);
-    connection->crew = NULL;
+        clock_sleep_ns(POLL_INTERVAL_NS);
+    if (connection->pool)
+        thread_pool_destroy(connection->pool);
+    connection->pool = NULL;
 }
 
 void connection_close(struct connection *connection)
@@ -354,7 +354,7 @@ void connection_close(struct connection *connection)
         close(connection->device);
     if (connection->session)
         fuse_session_destroy(connection->session);
-    for (size_t i = 0; i < CREW_MAX_THREADS; i++)
+    for (size_t i = 0; i < THREAD_POOL_MAX_THREADS; i++)
         free(connection->workers[i].memory);
     pthread_key_delete(connection->worker_key);
     pthread_mutex_destroy(&connection->receiving);
@@ -372,15 +372,15 @@ bool request_is_cancelled(struct request *request)
     return ((struct worker *)request)->connection->stopping;
 }
 
-/* Waits until the crew has read any FORGET that the kernel holds now. */
+/* Waits until the pool has read any FORGET that the kernel holds now. */
 static void drain_device(struct connection *connection)
 {
     const uint64_t enough = connection->received + REQUESTS_PAST_A_FORGET;
-    const uint64_t deadline = clock_now_ns() + FORGETS_PATIENCE_NS;
+    const uint64_t deadline = clock_now_ns() + FORGETS_TIMEOUT_NS;
     struct pollfd device = {connection->device, POLLIN, 0};
     while (poll(&device, 1, 0) == 1 && device.revents == POLLIN && connection->received < enough &&
            clock_now_ns() < deadline)
-        clock_sleep_ns(NAP_NS);
+        clock_sleep_ns(POLL_INTERVAL_NS);
 }
 
 bool request_await_forgets(struct request *request)
@@ -390,7 +390,7 @@ bool request_await_forgets(struct request *request)
     if (worker->awaited_forgets)
         return false;
     worker->awaited_forgets = true;
-    crew_offer_device(connection->crew, worker->thread);
+    thread_pool_offer_device(connection->pool, worker->thread);
     drain_device(connection);
 
     pthread_mutex_lock(&connection->receiving);
@@ -398,7 +398,7 @@ bool request_await_forgets(struct request *request)
     pthread_mutex_unlock(&connection->receiving);
     /* They finish in any order, so only a moment with none under way proves anything. */
     while (any && connection->forgets_finished < connection->forgets_received)
-        clock_sleep_ns(NAP_NS);
+        clock_sleep_ns(POLL_INTERVAL_NS);
     return any;
 }
 
@@ -409,8 +409,8 @@ bool request_write_back(struct request *request, uint64_t ino, uint64_t offset, 
     const struct worker *worker = (struct worker *)request;
     struct connection *connection = worker->connection;
     bool done = false;
-    if (++connection->writing_back < crew_size(connection->crew) && !connection->stopping &&
-        connection->invalidator && crew_offer_device(connection->crew, worker->thread)) {
+    if (++connection->writing_back < thread_pool_size(connection->pool) && !connection->stopping &&
+        connection->invalidator && thread_pool_offer_device(connection->pool, worker->thread)) {
         done = invalidator_drop_pages(connection->invalidator, ino, offset, size);
     }
     connection->writing_back--;

@@ -1,7 +1,7 @@
 /* The conversation with the kernel. libfuse decodes requests and encodes replies; this reads and
  * writes the device itself, to use the parts of the protocol that libfuse 3.14 does not know. */
-#ifndef FS_FUSE_CONNECTION_H
-#define FS_FUSE_CONNECTION_H
+#ifndef FS_FUSE_SERVER_CONNECTION_H
+#define FS_FUSE_SERVER_CONNECTION_H
 
 #include "base/bytes.h"
 #include "fs/fuse/protocol/libfuse.h"

@@ -1,6 +1,6 @@
 /* All that a mount serves from: the volume, its store and its files. */
-#ifndef FS_FUSE_SERVER_H
-#define FS_FUSE_SERVER_H
+#ifndef FS_FUSE_SERVER_SERVER_H
+#define FS_FUSE_SERVER_SERVER_H
 
 #include <stdatomic.h>
 

@@ -2,8 +2,8 @@
  *
  * The daemon never hears of opens, and the kernel caches a file's size and pages. So each lookup
  * yields a new node that holds one snapshot, and a reader sees that one whole. */
-#ifndef FS_FUSE_STATS_FILE_H
-#define FS_FUSE_STATS_FILE_H
+#ifndef FS_FUSE_SERVER_STATS_FILE_H
+#define FS_FUSE_SERVER_STATS_FILE_H
 
 #include <pthread.h>
 

@@ -17,7 +17,7 @@ enum {
 };
 
 struct invalidator {
-    struct companion companion;
+    struct subprocess subprocess;
     pthread_mutex_t lock; /* one call at a time */
 };
 
@@ -26,7 +26,7 @@ struct notification {
     struct fuse_notify_inval_inode_out range;
 };
 
-/* The companion's side */
+/* The subprocess's side */
 
 struct descriptors {
     int socket;
@@ -37,9 +37,9 @@ static void *pass_on_notifications(void *argument)
 {
     const struct descriptors *own = argument;
     struct notification message;
-    while (companion_receive(own->socket, &message, sizeof message)) {
+    while (subprocess_receive(own->socket, &message, sizeof message)) {
         const bool done = write(own->device, &message, sizeof message) == sizeof message;
-        companion_send(own->socket, &done, sizeof done);
+        subprocess_send(own->socket, &done, sizeof done);
     }
     return NULL;
 }
@@ -53,7 +53,7 @@ static bool refuse_request(int device, struct fuse_in_header *request)
     return write(device, &reply, sizeof reply) > 0 || errno == ENOENT; /* a FORGET takes none */
 }
 
-static void live(int socket, int device)
+static void subprocess_main(int socket, int device)
 {
     struct descriptors own = {socket, device};
     struct fuse_in_header *request = malloc(REQUEST_SIZE);
@@ -73,16 +73,16 @@ static void live(int socket, int device)
 
 int invalidator_create(struct invalidator **out)
 {
-    struct companion companion;
-    const int result = companion_start(&companion, "ember-pages", live);
+    struct subprocess subprocess;
+    const int result = subprocess_start(&subprocess, "ember-pages", subprocess_main);
     if (result != 0)
         return result;
     *out = malloc(sizeof **out);
     if (!*out) {
-        companion_stop(&companion);
+        subprocess_stop(&subprocess);
         return -ENOMEM;
     }
-    **out = (struct invalidator){companion, PTHREAD_MUTEX_INITIALIZER};
+    **out = (struct invalidator){subprocess, PTHREAD_MUTEX_INITIALIZER};
     return 0;
 }
 
@@ -90,15 +90,15 @@ int invalidator_attach(struct invalidator *invalidator, int device)
 {
     uint32_t original = (uint32_t)device;
     const int result =
-        ioctl(invalidator->companion.device, FUSE_DEV_IOC_CLONE, &original) == 0 ? 0 : -errno;
-    companion_close_device(&invalidator->companion);
+        ioctl(invalidator->subprocess.device, FUSE_DEV_IOC_CLONE, &original) == 0 ? 0 : -errno;
+    subprocess_close_device(&invalidator->subprocess);
     return result;
 }
 
 void invalidator_destroy(struct invalidator *invalidator)
 {
     if (invalidator)
-        companion_stop(&invalidator->companion);
+        subprocess_stop(&invalidator->subprocess);
     free(invalidator);
 }
 
@@ -109,11 +109,11 @@ bool invalidator_drop_pages(struct invalidator *invalidator, uint64_t ino, uint6
         .header = {.len = sizeof message, .error = FUSE_NOTIFY_INVAL_INODE},
         .range = {ino, (int64_t)offset, (int64_t)size},
     };
-    const int socket = invalidator->companion.socket;
+    const int socket = invalidator->subprocess.socket;
     bool done = false;
     pthread_mutex_lock(&invalidator->lock);
-    const bool answered = companion_send(socket, &message, sizeof message) &&
-                          companion_receive(socket, &done, sizeof done);
+    const bool answered = subprocess_send(socket, &message, sizeof message) &&
+                          subprocess_receive(socket, &done, sizeof done);
     pthread_mutex_unlock(&invalidator->lock);
     return answered && done;
 }

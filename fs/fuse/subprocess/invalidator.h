@@ -1,15 +1,17 @@
 /* Has the kernel write back and drop cached pages of a file.
  *
- * That call waits for the daemon to serve the writes, so a companion makes it, on a clone of the
- * FUSE device. If the daemon dies meanwhile, the companion fails every request until it is free. */
-#ifndef FS_FUSE_INVALIDATOR_H
-#define FS_FUSE_INVALIDATOR_H
+ * That call waits for the daemon to serve the writes, so a subprocess makes it, on a clone of the
+ * FUSE device. If the daemon dies meanwhile, the subprocess fails every request until it is free.
+ */
+#ifndef FS_FUSE_SUBPROCESS_INVALIDATOR_H
+#define FS_FUSE_SUBPROCESS_INVALIDATOR_H
 
 #include "base/bytes.h"
 
 struct invalidator;
 
-/* Starts the companion: see companion_start(). Returns 0 or a negative errno, as does the next. */
+/* Starts the subprocess: see subprocess_start(). Returns 0 or a negative errno, as does the next.
+ */
 int invalidator_create(struct invalidator **out);
 /* Joins the mount that @device serves. From now on it stays connected until both are closed. */
 int invalidator_attach(struct invalidator *invalidator, int device);

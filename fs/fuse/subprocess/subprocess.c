@@ -17,8 +17,8 @@ static void close_all_but(int a, int b)
     closefrom(highest + 1);
 }
 
-int companion_start(struct companion *companion, const char *name,
-                    void (*life)(int socket, int device))
+int subprocess_start(struct subprocess *subprocess, const char *name,
+                     void (*body)(int socket, int device))
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
@@ -30,39 +30,39 @@ int companion_start(struct companion *companion, const char *name,
         setsid(); /* a signal to the daemon's group or terminal must not take both */
         close_all_but(ends[1], device);
         if (chdir("/") == 0)
-            life(ends[1], device);
+            body(ends[1], device);
         _exit(EXIT_SUCCESS);
     }
     const int result = pid < 0 ? -errno : 0;
     close(ends[1]);
-    *companion = (struct companion){pid, ends[0], device};
+    *subprocess = (struct subprocess){pid, ends[0], device};
     if (result != 0)
-        companion_stop(companion);
+        subprocess_stop(subprocess);
     return result;
 }
 
-void companion_close_device(struct companion *companion)
+void subprocess_close_device(struct subprocess *subprocess)
 {
-    if (companion->device >= 0)
-        close(companion->device);
-    companion->device = -1;
+    if (subprocess->device >= 0)
+        close(subprocess->device);
+    subprocess->device = -1;
 }
 
-void companion_stop(struct companion *companion)
+void subprocess_stop(struct subprocess *subprocess)
 {
-    companion_close_device(companion);
-    shutdown(companion->socket, SHUT_RDWR);
-    close(companion->socket);
-    while (companion->pid > 0 && waitpid(companion->pid, NULL, 0) < 0 && errno == EINTR)
+    subprocess_close_device(subprocess);
+    shutdown(subprocess->socket, SHUT_RDWR);
+    close(subprocess->socket);
+    while (subprocess->pid > 0 && waitpid(subprocess->pid, NULL, 0) < 0 && errno == EINTR)
         continue;
 }
 
-bool companion_send(int socket, const void *message, size_t size)
+bool subprocess_send(int socket, const void *message, size_t size)
 {
     return TEMP_FAILURE_RETRY(send(socket, message, size, MSG_NOSIGNAL)) == (ssize_t)size;
 }
 
-bool companion_receive(int socket, void *message, size_t size)
+bool subprocess_receive(int socket, void *message, size_t size)
 {
     return TEMP_FAILURE_RETRY(recv(socket, message, size, 0)) == (ssize_t)size;
 }

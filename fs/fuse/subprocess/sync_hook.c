@@ -18,20 +18,20 @@ enum {
     FILE_NODE = FUSE_ROOT_ID + 1,
     MAX_WRITE = 4096,
     VALID_SECONDS = INT32_MAX,
-    COMPANION_PATIENCE_MS = 60 * 1000, /* one that is killed may wait for us before it hangs up */
+    SUBPROCESS_TIMEOUT_MS = 60 * 1000, /* one that is killed may wait for us before it hangs up */
 };
 
 struct sync_hook {
-    struct companion companion;
+    struct subprocess subprocess;
     struct sync_listener *listener;
     pthread_t thread;
     bool running;
     int stop_event;
-    unsigned orders; /* that the companion has yet to answer */
+    unsigned orders; /* that the subprocess has yet to answer */
     uint64_t held;   /* the SETATTR that sync(2) waits on, or 0 */
 };
 
-/* The companion's side. Its first order is to mount, and each later one to dirty the file. */
+/* The subprocess's side. Its first order is to mount, and each later one to dirty the file. */
 
 /* Returns a descriptor of the root, or a negative errno. */
 static int mount_nowhere(int device)
@@ -69,17 +69,17 @@ static void await_tick(void)
     } while (now.tv_sec == start.tv_sec && now.tv_nsec == start.tv_nsec);
 }
 
-static void live(int socket, int device)
+static void subprocess_main(int socket, int device)
 {
     char order;
-    if (!companion_receive(socket, &order, sizeof order))
+    if (!subprocess_receive(socket, &order, sizeof order))
         return;
     const int root = mount_nowhere(device);
     close(device);
     int result = root < 0 ? root : 0;
     int file = -1;
-    while (companion_send(socket, &result, sizeof result) && result == 0 &&
-           companion_receive(socket, &order, sizeof order)) {
+    while (subprocess_send(socket, &result, sizeof result) && result == 0 &&
+           subprocess_receive(socket, &order, sizeof order)) {
         if (file < 0) /* direct, since a dirty page would be written back by the clock */
             file = openat(root, "file", O_WRONLY | O_DIRECT | O_CLOEXEC);
         else
@@ -95,7 +95,7 @@ static int reply(const struct sync_hook *hook, uint64_t unique, int result, stru
     struct fuse_out_header header = {(uint32_t)(sizeof header + body.size), result, unique};
     const struct iovec parts[] = {{&header, sizeof header}, {(void *)body.bytes, body.size}};
     /* ENOENT: nobody waits for it, as for a FORGET. */
-    return writev(hook->companion.device, parts, 2) > 0 || errno == ENOENT ? 0 : -errno;
+    return writev(hook->subprocess.device, parts, 2) > 0 || errno == ENOENT ? 0 : -errno;
 }
 
 #define REPLY_WITH(hook, unique, body)                                                             \
@@ -116,7 +116,7 @@ static int reply_attributes(const struct sync_hook *hook, uint64_t unique, uint6
 static int give_order(struct sync_hook *hook)
 {
     hook->orders++;
-    return companion_send(hook->companion.socket, "", 1) ? 0 : -EPIPE;
+    return subprocess_send(hook->subprocess.socket, "", 1) ? 0 : -EPIPE;
 }
 
 static int serve_request(struct sync_hook *hook)
@@ -134,7 +134,7 @@ static int serve_request(struct sync_hook *hook)
         struct fuse_in_header header;
         uint8_t bytes[FUSE_MIN_READ_BUFFER];
     } request;
-    if (read(hook->companion.device, &request, sizeof request) < 0)
+    if (read(hook->subprocess.device, &request, sizeof request) < 0)
         return errno == EAGAIN || errno == ENOENT ? 0 : -errno;
 
     const uint64_t unique = request.header.unique;
@@ -148,7 +148,7 @@ static int serve_request(struct sync_hook *hook)
     case FUSE_WRITE:
         return REPLY_WITH(hook, unique, written);
     case FUSE_SETATTR:
-        if (request.header.pid == (uint32_t)hook->companion.pid)
+        if (request.header.pid == (uint32_t)hook->subprocess.pid)
             return -EPIPE; /* it is closing the file, so it was killed */
         hook->held = unique;
         return give_order(hook);
@@ -160,7 +160,7 @@ static int serve_request(struct sync_hook *hook)
 static int take_answer(struct sync_hook *hook)
 {
     int result;
-    if (!companion_receive(hook->companion.socket, &result, sizeof result))
+    if (!subprocess_receive(hook->subprocess.socket, &result, sizeof result))
         return -EPIPE;
     if (result != 0 || --hook->orders > 0 || hook->held == 0)
         return result;
@@ -174,9 +174,9 @@ static int take_answer(struct sync_hook *hook)
 static int handle_event(struct sync_hook *hook)
 {
     struct pollfd fds[] = {{hook->stop_event, POLLIN, 0},
-                           {hook->companion.socket, POLLIN, 0},
-                           {hook->companion.device, POLLIN, 0}};
-    const int ready = poll(fds, ARRAY_SIZE(fds), hook->orders > 0 ? COMPANION_PATIENCE_MS : -1);
+                           {hook->subprocess.socket, POLLIN, 0},
+                           {hook->subprocess.device, POLLIN, 0}};
+    const int ready = poll(fds, ARRAY_SIZE(fds), hook->orders > 0 ? SUBPROCESS_TIMEOUT_MS : -1);
     if (ready <= 0)
         return ready == 0 ? -ETIMEDOUT : 0;
     if (fds[0].revents)
@@ -194,23 +194,23 @@ static void *run(void *argument)
     if (result != -ECANCELED) {
         hook->listener->lost(hook->listener);
         hook->listener->sync(hook->listener); /* for a sync(2) that is waiting now */
-        companion_close_device(&hook->companion);
+        subprocess_close_device(&hook->subprocess);
     }
     return NULL;
 }
 
 int sync_hook_create(struct sync_hook **out)
 {
-    struct companion companion;
-    const int result = companion_start(&companion, "ember-sync-hook", live);
+    struct subprocess subprocess;
+    const int result = subprocess_start(&subprocess, "ember-sync-hook", subprocess_main);
     if (result != 0)
         return result;
     *out = malloc(sizeof **out);
     if (!*out) {
-        companion_stop(&companion);
+        subprocess_stop(&subprocess);
         return -ENOMEM;
     }
-    **out = (struct sync_hook){.companion = companion, .stop_event = -1};
+    **out = (struct sync_hook){.subprocess = subprocess, .stop_event = -1};
     return 0;
 }
 
@@ -245,7 +245,7 @@ void sync_hook_destroy(struct sync_hook *hook)
     if (!hook)
         return;
     sync_hook_stop(hook);
-    companion_stop(&hook->companion);
+    subprocess_stop(&hook->subprocess);
     if (hook->stop_event >= 0)
         close(hook->stop_event);
     free(hook);

@@ -22,7 +22,7 @@ struct ring_reader {
     /* One read at a time. The others sleep: with several under way, the CPUs have work. */
     pthread_mutex_t lock;
     struct io_uring ring;
-    struct patience patience;
+    struct backoff backoff;
     bool broken; /* a read is stuck in the ring's queue, and must never start */
 };
 
@@ -34,7 +34,7 @@ static int await_completion(struct ring_reader *reader)
     /* Without yielding: on a busy CPU, that would cost each read another task's whole turn. */
     while (io_uring_peek_cqe(&reader->ring, &completion) != 0 && clock_now_ns() < deadline)
         continue;
-    patience_note(&reader->patience, clock_now_ns() < deadline);
+    backoff_note(&reader->backoff, clock_now_ns() < deadline);
 
     while (io_uring_wait_cqe(&reader->ring, &completion) != 0)
         continue; /* the buffer is the kernel's until then */
@@ -47,7 +47,7 @@ static int await_completion(struct ring_reader *reader)
 static int read_by_ring(struct ring_reader *reader, int fd, uint8_t *buffer, size_t size,
                         off_t offset)
 {
-    if (reader->broken || !patience_allows_polling(&reader->patience))
+    if (reader->broken || !backoff_allows_polling(&reader->backoff))
         return -EAGAIN;
     io_uring_prep_read(io_uring_get_sqe(&reader->ring), fd, buffer, (unsigned)size,
                        (uint64_t)offset);

@@ -1,7 +1,7 @@
 /* Small reads through io_uring, awaited by polling. A fast device answers in about the time that it
  * takes to put a thread to sleep and wake it again. */
-#ifndef FS_FUSE_RING_READER_H
-#define FS_FUSE_RING_READER_H
+#ifndef FS_FUSE_THREADS_RING_READER_H
+#define FS_FUSE_THREADS_RING_READER_H
 
 #include "kv/device/file_device.h"
 

@@ -2,8 +2,8 @@
  * that come while a sync is under way are queued, and their thread goes back to reading requests.
  * A thread of the syncer's then answers the whole queue after one more sync, for which it first
  * waits a little if more callers are likely: at most as long as the last sync took. */
-#ifndef FS_FUSE_SYNCER_H
-#define FS_FUSE_SYNCER_H
+#ifndef FS_FUSE_THREADS_SYNCER_H
+#define FS_FUSE_THREADS_SYNCER_H
 
 #include "fs/fs.h"
 #include "fs/fuse/protocol/libfuse.h"

@@ -19,19 +19,19 @@ enum {
     IDLE_AFTER_MS = 50,
 };
 
-struct member {
-    struct crew *crew;
-    pthread_t thread;
+struct pool_thread {
+    struct thread_pool *pool;
+    pthread_t id;
     unsigned number;
-    uint64_t turn; /* crew.turn as this thread last left it */
+    uint64_t turn; /* pool.turn as this thread last left it */
     bool offered;
 };
 
-struct crew {
-    struct crew_job *job;
+struct thread_pool {
+    struct thread_pool_job *job;
     int device;
     int spares_epoll;
-    int stop_event;   /* readable for good once the crew stops */
+    int stop_event;   /* readable for good once the pool stops */
     int active_event; /* tells the supervisor that an idle spell is over */
 
     /* Odd while the reader serves a request. Whoever then adds one is the reader. */
@@ -40,31 +40,31 @@ struct crew {
     _Atomic bool idle;
     _Atomic bool stopping;
 
-    struct patience patience; /* the reader's */
+    struct backoff backoff; /* the reader's */
 
-    pthread_mutex_t hiring;
+    pthread_mutex_t grow_lock;
     _Atomic unsigned size;
-    struct member members[CREW_MAX_THREADS];
+    struct pool_thread threads[THREAD_POOL_MAX_THREADS];
 };
 
-static void stop(struct crew *crew)
+static void stop(struct thread_pool *pool)
 {
-    crew->stopping = true;
-    eventfd_write(crew->stop_event, 1);
+    pool->stopping = true;
+    eventfd_write(pool->stop_event, 1);
 }
 
-static bool watch_device(struct crew *crew)
+static bool watch_device(struct thread_pool *pool)
 {
     struct epoll_event event = {.events = EPOLLIN | EPOLLONESHOT};
-    return epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->device, &event) == 0 ||
-           epoll_ctl(crew->spares_epoll, EPOLL_CTL_MOD, crew->device, &event) == 0;
+    return epoll_ctl(pool->spares_epoll, EPOLL_CTL_ADD, pool->device, &event) == 0 ||
+           epoll_ctl(pool->spares_epoll, EPOLL_CTL_MOD, pool->device, &event) == 0;
 }
 
 /* Asking for no events is not enough: the device's wake-ups name none, so each would still wake a
  * spare inside the kernel. */
-static void ignore_device(struct crew *crew)
+static void ignore_device(struct thread_pool *pool)
 {
-    epoll_ctl(crew->spares_epoll, EPOLL_CTL_DEL, crew->device, NULL);
+    epoll_ctl(pool->spares_epoll, EPOLL_CTL_DEL, pool->device, NULL);
 }
 
 static bool is_serving(uint64_t turn)
@@ -72,83 +72,83 @@ static bool is_serving(uint64_t turn)
     return turn % 2 == 1;
 }
 
-static bool take_turn(struct member *member, uint64_t turn)
+static bool take_turn(struct pool_thread *self, uint64_t turn)
 {
-    if (!is_serving(turn) || !atomic_compare_exchange_strong(&member->crew->turn, &turn, turn + 1))
+    if (!is_serving(turn) || !atomic_compare_exchange_strong(&self->pool->turn, &turn, turn + 1))
         return false;
-    member->turn = turn + 1;
+    self->turn = turn + 1;
     return true;
 }
 
-bool crew_offer_device(struct crew *crew, unsigned thread)
+bool thread_pool_offer_device(struct thread_pool *pool, unsigned thread)
 {
-    struct member *member = &crew->members[thread];
-    if (!member->offered && is_serving(member->turn))
-        member->offered = watch_device(crew);
-    return member->offered;
+    struct pool_thread *self = &pool->threads[thread];
+    if (!self->offered && is_serving(self->turn))
+        self->offered = watch_device(pool);
+    return self->offered;
 }
 
-void crew_withdraw_offer(struct crew *crew, unsigned thread)
+void thread_pool_withdraw_offer(struct thread_pool *pool, unsigned thread)
 {
-    struct member *member = &crew->members[thread];
-    if (take_turn(member, member->turn) && member->offered)
-        ignore_device(crew);
-    member->offered = false;
+    struct pool_thread *self = &pool->threads[thread];
+    if (take_turn(self, self->turn) && self->offered)
+        ignore_device(pool);
+    self->offered = false;
 }
 
-static int poll_briefly(struct crew *crew, unsigned thread)
+static int poll_briefly(struct thread_pool *pool, unsigned thread)
 {
-    if (!patience_allows_polling(&crew->patience))
+    if (!backoff_allows_polling(&pool->backoff))
         return -EAGAIN;
     int result;
     const uint64_t deadline = clock_now_ns() + POLL_NS;
     do
-        result = crew->job->receive(crew->job, thread);
+        result = pool->job->receive(pool->job, thread);
     while (result == -EAGAIN && clock_now_ns() < deadline);
-    patience_note(&crew->patience, result != -EAGAIN);
+    backoff_note(&pool->backoff, result != -EAGAIN);
     return result;
 }
 
-static void sleep_until_request(struct crew *crew)
+static void sleep_until_request(struct thread_pool *pool)
 {
-    struct pollfd fds[] = {{crew->device, POLLIN, 0}, {crew->stop_event, POLLIN, 0}};
+    struct pollfd fds[] = {{pool->device, POLLIN, 0}, {pool->stop_event, POLLIN, 0}};
     if (poll(fds, ARRAY_SIZE(fds), IDLE_AFTER_MS) != 0)
         return;
-    crew->idle = true;
+    pool->idle = true;
     poll(fds, ARRAY_SIZE(fds), -1);
-    crew->idle = false;
-    eventfd_write(crew->active_event, 1);
+    pool->idle = false;
+    eventfd_write(pool->active_event, 1);
 }
 
-/* Returns false if the crew is stopping. */
-static bool await_request(struct crew *crew, unsigned thread)
+/* Returns false if the pool is stopping. */
+static bool await_request(struct thread_pool *pool, unsigned thread)
 {
-    if (crew->stopping)
+    if (pool->stopping)
         return false;
-    int result = crew->job->receive(crew->job, thread);
+    int result = pool->job->receive(pool->job, thread);
     if (result == -EAGAIN)
-        result = poll_briefly(crew, thread);
-    while (result == -EAGAIN && !crew->stopping) {
-        sleep_until_request(crew);
-        result = crew->job->receive(crew->job, thread);
+        result = poll_briefly(pool, thread);
+    while (result == -EAGAIN && !pool->stopping) {
+        sleep_until_request(pool);
+        result = pool->job->receive(pool->job, thread);
     }
     if (result != 0)
-        stop(crew);
+        stop(pool);
     return result == 0;
 }
 
-static int hire(struct crew *crew);
+static int add_thread(struct thread_pool *pool);
 
-/* Returns false if the crew is stopping. */
-static bool await_turn(struct member *member)
+/* Returns false if the pool is stopping. */
+static bool await_turn(struct pool_thread *self)
 {
-    struct crew *crew = member->crew;
-    while (!crew->stopping) {
+    struct thread_pool *pool = self->pool;
+    while (!pool->stopping) {
         struct epoll_event event;
-        if (epoll_wait(crew->spares_epoll, &event, 1, -1) == 1 && take_turn(member, crew->turn)) {
-            ignore_device(crew);
-            if (--crew->spares == 0)
-                hire(crew); /* failing that, requests queue until a thread is free */
+        if (epoll_wait(pool->spares_epoll, &event, 1, -1) == 1 && take_turn(self, pool->turn)) {
+            ignore_device(pool);
+            if (--pool->spares == 0)
+                add_thread(pool); /* failing that, requests queue until a thread is free */
             return true;
         }
     }
@@ -157,102 +157,101 @@ static bool await_turn(struct member *member)
 
 static void *work(void *argument)
 {
-    struct member *member = argument;
-    struct crew *crew = member->crew;
-    while ((!is_serving(member->turn) || await_turn(member)) &&
-           await_request(crew, member->number)) {
-        member->turn = ++crew->turn;
-        crew->job->serve(crew->job, member->number);
-        crew_withdraw_offer(crew, member->number);
-        if (is_serving(member->turn))
-            crew->spares++;
+    struct pool_thread *self = argument;
+    struct thread_pool *pool = self->pool;
+    while ((!is_serving(self->turn) || await_turn(self)) && await_request(pool, self->number)) {
+        self->turn = ++pool->turn;
+        pool->job->serve(pool->job, self->number);
+        thread_pool_withdraw_offer(pool, self->number);
+        if (is_serving(self->turn))
+            pool->spares++;
     }
     return NULL;
 }
 
 /* The first thread starts as the reader, and each later one as a spare. */
-static int hire(struct crew *crew)
+static int add_thread(struct thread_pool *pool)
 {
-    pthread_mutex_lock(&crew->hiring);
-    const unsigned number = crew->size;
+    pthread_mutex_lock(&pool->grow_lock);
+    const unsigned number = pool->size;
     const unsigned is_spare = number > 0;
     int result = -EAGAIN;
-    if (number < CREW_MAX_THREADS && !crew->stopping)
-        result = crew->job->prepare(crew->job, number);
+    if (number < THREAD_POOL_MAX_THREADS && !pool->stopping)
+        result = pool->job->prepare(pool->job, number);
     if (result == 0) {
-        struct member *member = &crew->members[number];
-        *member = (struct member){.crew = crew, .number = number, .turn = is_spare};
-        crew->spares += is_spare;
-        result = -pthread_create(&member->thread, NULL, work, member);
+        struct pool_thread *self = &pool->threads[number];
+        *self = (struct pool_thread){.pool = pool, .number = number, .turn = is_spare};
+        pool->spares += is_spare;
+        result = -pthread_create(&self->id, NULL, work, self);
         if (result == 0)
-            crew->size++;
+            pool->size++;
         else
-            crew->spares -= is_spare;
+            pool->spares -= is_spare;
     }
-    pthread_mutex_unlock(&crew->hiring);
+    pthread_mutex_unlock(&pool->grow_lock);
     return result;
 }
 
-int crew_create(int device, struct crew_job *job, struct crew **out)
+int thread_pool_create(int device, struct thread_pool_job *job, struct thread_pool **out)
 {
-    struct crew *crew = malloc(sizeof *crew);
-    if (!crew)
+    struct thread_pool *pool = malloc(sizeof *pool);
+    if (!pool)
         return -ENOMEM;
-    *crew = (struct crew){
+    *pool = (struct thread_pool){
         .job = job,
         .device = device,
         .spares_epoll = epoll_create1(EPOLL_CLOEXEC),
         .stop_event = eventfd(0, EFD_CLOEXEC),
         .active_event = eventfd(0, EFD_CLOEXEC),
-        .hiring = PTHREAD_MUTEX_INITIALIZER,
+        .grow_lock = PTHREAD_MUTEX_INITIALIZER,
     };
     struct epoll_event readable = {.events = EPOLLIN};
-    if (crew->active_event < 0 ||
-        epoll_ctl(crew->spares_epoll, EPOLL_CTL_ADD, crew->stop_event, &readable) != 0) {
-        crew_destroy(crew);
+    if (pool->active_event < 0 ||
+        epoll_ctl(pool->spares_epoll, EPOLL_CTL_ADD, pool->stop_event, &readable) != 0) {
+        thread_pool_destroy(pool);
         return -EMFILE;
     }
-    *out = crew;
+    *out = pool;
     return 0;
 }
 
-int crew_start(struct crew *crew)
+int thread_pool_start(struct thread_pool *pool)
 {
-    const int result = hire(crew);
-    return result != 0 ? result : hire(crew);
+    const int result = add_thread(pool);
+    return result != 0 ? result : add_thread(pool);
 }
 
-bool crew_supervise(struct crew *crew, int fd)
+bool thread_pool_supervise(struct thread_pool *pool, int fd)
 {
     struct pollfd fds[] = {
-        {fd, POLLIN, 0}, {crew->active_event, POLLIN, 0}, {crew->stop_event, POLLIN, 0}};
-    while (!crew->stopping) {
-        const uint64_t turn = crew->turn;
-        const int ready = poll(fds, ARRAY_SIZE(fds), crew->idle ? -1 : TICK_MS);
+        {fd, POLLIN, 0}, {pool->active_event, POLLIN, 0}, {pool->stop_event, POLLIN, 0}};
+    while (!pool->stopping) {
+        const uint64_t turn = pool->turn;
+        const int ready = poll(fds, ARRAY_SIZE(fds), pool->idle ? -1 : TICK_MS);
         if (ready > 0 && fds[0].revents)
             return true;
         if (ready > 0 && fds[1].revents)
-            eventfd_read(crew->active_event, &(eventfd_t){0});
-        if (ready == 0 && is_serving(turn) && turn == crew->turn)
-            watch_device(crew);
+            eventfd_read(pool->active_event, &(eventfd_t){0});
+        if (ready == 0 && is_serving(turn) && turn == pool->turn)
+            watch_device(pool);
     }
     return false;
 }
 
-void crew_destroy(struct crew *crew)
+void thread_pool_destroy(struct thread_pool *pool)
 {
-    pthread_mutex_lock(&crew->hiring);
-    stop(crew);
-    pthread_mutex_unlock(&crew->hiring);
-    for (unsigned i = 0; i < crew->size; i++)
-        pthread_join(crew->members[i].thread, NULL);
-    close(crew->spares_epoll);
-    close(crew->stop_event);
-    close(crew->active_event);
-    free(crew);
+    pthread_mutex_lock(&pool->grow_lock);
+    stop(pool);
+    pthread_mutex_unlock(&pool->grow_lock);
+    for (unsigned i = 0; i < pool->size; i++)
+        pthread_join(pool->threads[i].id, NULL);
+    close(pool->spares_epoll);
+    close(pool->stop_event);
+    close(pool->active_event);
+    free(pool);
 }
 
-unsigned crew_size(struct crew *crew)
+unsigned thread_pool_size(struct thread_pool *pool)
 {
-    return crew->size;
+    return pool->size;
 }
