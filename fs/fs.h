@@ -12,68 +12,21 @@
 #ifndef FS_FS_H
 #define FS_FS_H
 
+#include "fs/core/atime.h"
+#include "fs/core/caller.h"
+#include "fs/ondisk/limits.h"
 #include "kv/kv.h"
 
-#include <linux/capability.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
-enum {
-    FS_ROOT_INO = 1,
-    FS_DEFAULT_BLOCK_SIZE = 4096,
-    FS_MIN_BLOCK_SIZE = 4096,
-    FS_MAX_BLOCK_SIZE = 128 * 1024,
-    FS_MAX_NAME_SIZE = 255, /* of files and of xattrs, without the terminator */
-    FS_MAX_SYMLINK_SIZE = 4095,
-    FS_MAX_XATTR_SIZE = 64 * 1024, /* with large segments; fs_limits has this store's limit */
-};
-
-#define FS_MAX_FILE_SIZE ((uint64_t)INT64_MAX)
-#define FS_MAX_LINKS ((uint32_t)INT32_MAX)
-/* Seconds from 1901 to 2446. Times outside are clamped. */
-#define FS_MIN_TIME ((int64_t)INT32_MIN)
-#define FS_MAX_TIME (FS_MIN_TIME + ((int64_t)1 << 34) - 1)
-/* Where time_t has 32 bits, a later time is kept, but is shown as this one. */
-#define FS_MAX_SHOWN_TIME ((time_t)(sizeof(time_t) < sizeof(int64_t) ? INT32_MAX : FS_MAX_TIME))
-
 struct fs;
-
-/* Who asks. Embed it to give @in_group more state. */
-struct fs_caller {
-    uint32_t uid;
-    uint32_t gid;
-    uint32_t umask; /* applied to new modes, unless the directory has a default ACL */
-    /* Whether @gid is a supplementary group. Asked only when a setgid bit is at stake, with locks
-     * held. NULL: there are none. */
-    bool (*in_group)(const struct fs_caller *caller, uint32_t gid);
-    /* Whether a caller with uid 0 has @capability, a CAP_ number. Asked only when that matters,
-     * with locks held. NULL: it has all. */
-    bool (*root_has)(const struct fs_caller *caller, unsigned capability);
-};
-
-static inline bool fs_caller_has(const struct fs_caller *caller, unsigned capability)
-{
-    return caller->uid == 0 && (!caller->root_has || caller->root_has(caller, capability));
-}
-
-enum fs_atime {
-    FS_RELATIME,
-    FS_NOATIME,
-    FS_STRICTATIME,
-};
 
 /* All zeros are the defaults. */
 struct fs_options {
     bool read_only; /* must be set if the store is read-only */
     enum fs_atime atime;
     struct logger *logger; /* may be NULL; must outlive the filesystem */
-};
-
-/* Fixed while the filesystem is open. */
-struct fs_limits {
-    uint32_t block_size;
-    size_t write_size; /* the largest write, at any offset, that is sure to be one batch */
-    size_t xattr_size; /* of one value, and of one inode's list of names */
 };
 
 /* Checks @options for a device of @device_size bytes, touching nothing. Here and in fs_format(),

@@ -1,17 +1,21 @@
 libfs_la_SOURCES += fs/fs.c fs/fs.h fs/state.h
 
-libfs_la_SOURCES += fs/ondisk/acl.c fs/ondisk/acl.h fs/ondisk/layout.c fs/ondisk/layout.h
+libfs_la_SOURCES += fs/ondisk/acl.c fs/ondisk/acl.h fs/ondisk/identify.c fs/ondisk/identify.h
+libfs_la_SOURCES += fs/ondisk/layout.c fs/ondisk/layout.h fs/ondisk/limits.h
 libfs_la_SOURCES += fs/ondisk/sparse.c fs/ondisk/sparse.h
 
-libfs_la_SOURCES += fs/core/blocks.c fs/core/blocks.h fs/core/dir.h fs/core/inode.c fs/core/inode.h
+libfs_la_SOURCES += fs/core/atime.h fs/core/blocks.c fs/core/blocks.h fs/core/caller.h
+libfs_la_SOURCES += fs/core/dir.c fs/core/dir.h fs/core/inode.c fs/core/inode.h
 libfs_la_SOURCES += fs/core/inode_cache.c fs/core/inode_cache.h fs/core/orphans.c fs/core/orphans.h
-libfs_la_SOURCES += fs/core/txn.c fs/core/txn.h fs/core/xattr.c fs/core/xattr.h
+libfs_la_SOURCES += fs/core/store.c fs/core/store.h fs/core/txn.c fs/core/txn.h
+libfs_la_SOURCES += fs/core/xattr.c fs/core/xattr.h
 
-libfs_la_SOURCES += fs/ops/lookup.c fs/ops/names.c fs/ops/read.c fs/ops/write.c
+libfs_la_SOURCES += fs/ops/format.c fs/ops/lookup.c fs/ops/names.c fs/ops/read.c
+libfs_la_SOURCES += fs/ops/update.c fs/ops/update.h fs/ops/write.c fs/ops/xattr.c
 
 libfs_la_SOURCES += fs/check/check.c fs/check/check.h fs/check/checker.c fs/check/checker.h
-libfs_la_SOURCES += fs/check/files.c fs/check/key_walk.c fs/check/key_walk.h fs/check/scan.c
-libfs_la_SOURCES += fs/check/sets.c fs/check/tree.c
+libfs_la_SOURCES += fs/check/files.c fs/check/find_damaged.c fs/check/key_walk.c fs/check/key_walk.h
+libfs_la_SOURCES += fs/check/report.h fs/check/scan.c fs/check/sets.c fs/check/tree.c
 
 libfs_la_SOURCES += fs/salvage/inventory.c fs/salvage/inventory.h
 libfs_la_SOURCES += fs/salvage/salvage.c fs/salvage/salvage.h

@@ -1,6 +1,7 @@
 /* fs_check(): the order of its steps, the store's own records, and the volume. */
+#include "fs/check/check.h"
 #include "fs/check/checker.h"
-#include "fs/state.h"
+#include "fs/ondisk/identify.h"
 #include "kv/admin.h"
 #include "kv/stats.h"
 

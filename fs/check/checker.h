@@ -10,7 +10,7 @@
 #define FS_CHECK_CHECKER_H
 
 #include "base/list.h"
-#include "fs/check/check.h"
+#include "fs/check/report.h"
 #include "fs/ondisk/sparse.h"
 
 #define NO_ENTRY SIZE_MAX
@@ -123,27 +123,27 @@ void checker_delete_bytes(struct checker *checker, struct slice key);
 
 /* The steps, in their order. */
 
-/* check_scan.c: fills the lists. Returns what kv_scan() does. */
+/* scan.c: fills the lists. Returns what kv_scan() does. */
 int check_scan(struct checker *checker);
 void check_sort_inodes(struct checker *checker);
 /* Sorts the members, and joins those of one chunk. */
 void check_sort_members(struct checker *checker);
 
-/* check_tree.c */
+/* tree.c */
 void check_pair_entries(struct checker *checker);
 
-/* check_files.c */
+/* files.c */
 void check_rebuild_inodes(struct checker *checker);
 void check_blocks(struct checker *checker);
 void check_xattrs(struct checker *checker);
 
-/* check_tree.c: leaves each inode but the orphans reachable, and adds the positions to members. */
+/* tree.c: leaves each inode but the orphans reachable, and adds the positions to members. */
 void check_tree(struct checker *checker);
 
-/* check_sets.c: each set and its count. */
+/* sets.c: each set and its count. */
 void check_sets(struct checker *checker);
 
-/* check_tree.c: tells the observer which files lost data. */
+/* tree.c: tells the observer which files lost data. */
 void check_name_damaged(struct checker *checker);
 
 #endif

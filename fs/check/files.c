@@ -1,6 +1,5 @@
 /* Checking what each inode holds, and making inodes for what has none. */
 #include "fs/check/checker.h"
-#include "fs/core/xattr.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,15 +1,11 @@
 #include "fs/check/key_walk.h"
 
-#include "base/list.h"
-#include "fs/check/check.h"
 #include "fs/core/dir.h"
 #include "fs/core/inode.h"
 #include "fs/core/xattr.h"
+#include "fs/state.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
 
 struct walk {
     struct fs *fs;
@@ -20,12 +16,12 @@ struct walk {
 
 static int next_members(struct walk *walk, uint64_t from, struct chunk *found)
 {
-    const struct sparse set = inode_members(walk->fs, &walk->inode);
-    writer_lock(walk->fs);
-    int result = inode_get(walk->fs, set.owner, &walk->inode);
+    const struct sparse set = inode_members(&walk->fs->store, &walk->inode);
+    fs_writer_lock(walk->fs->writer);
+    int result = inode_cache_get(walk->fs->inodes, set.owner, &walk->inode);
     if (result == 0)
         result = sparse_next(&set, from, SET_LIMIT, found);
-    writer_unlock(walk->fs);
+    fs_writer_unlock(walk->fs->writer);
     return result;
 }
 
@@ -51,7 +47,7 @@ static int offer_entry(struct walk *walk, uint64_t position)
         return result;
     uint8_t buffer[ENTRY_MAX_SIZE];
     struct entry entry;
-    result = dir_entry_at(walk->fs, dir, position, buffer, &entry);
+    result = dir_entry_at(&walk->fs->store, dir, position, buffer, &entry);
     walk->met_damage |= result == -EIO;
     if (result)
         return result == -EIO || result == -ENOENT ? 0 : result;
@@ -64,7 +60,7 @@ static int offer_members(struct walk *walk)
     const uint64_t ino = walk->inode.ino;
     uint64_t previous = UINT64_MAX;
     /* A sound set keeps within its count. The slack is for what writers add meanwhile. */
-    int result = inode_check_member_count(walk->fs, &walk->inode);
+    int result = inode_check_member_count(&walk->fs->store, &walk->inode);
     uint64_t budget = 2 * (walk->inode.member_count + SET_FANOUT);
     for (uint64_t from = 0; result == 0 && budget > 0; from = previous + SET_FANOUT) {
         struct chunk found;
@@ -92,7 +88,7 @@ static int offer_xattrs(const struct walk *walk)
     struct slice names;
     int result = visitor->key(visitor, xattr_names_key(ino));
     if (result == 0)
-        result = xattr_read_names(walk->fs, ino, buffer, &names);
+        result = xattr_read_names(&walk->fs->store, ino, buffer, &names);
     for (struct slice name; result == 0 && xattr_names_next(&names, &name);)
         result = visitor->key(visitor, xattr_key(ino, name));
     return result;
@@ -103,7 +99,7 @@ int key_walk(struct fs *fs, uint64_t ino, struct key_visitor *visitor)
     struct walk walk = {.fs = fs, .visitor = visitor};
     int result = visitor->key(visitor, inode_key(ino));
     if (result == 0)
-        result = inode_get(fs, ino, &walk.inode);
+        result = inode_cache_get(fs->inodes, ino, &walk.inode);
     if (result == 0)
         result = offer_members(&walk);
     if (result == 0 && (walk.inode.flags & INODE_HAS_XATTRS))
@@ -111,99 +107,7 @@ int key_walk(struct fs *fs, uint64_t ino, struct key_visitor *visitor)
     return result == 0 && walk.met_damage ? -EIO : result;
 }
 
-/* fs_find_damaged() walks each inode with one of these. */
-struct probe {
-    struct key_visitor visitor;
-    struct search *search;
-    uint64_t ino;
-    bool is_damaged;
-};
-
-struct search {
-    struct fs *fs;
-    struct fs_observer *observer;
-    LIST_OF(uint64_t) directories; /* that remain to be visited */
-    uint64_t damaged_files;
-    uint64_t visited;
-    uint64_t total;
-};
-
-static int report_progress(const struct search *search)
+int fs_get_inode(struct fs *fs, uint64_t ino, struct inode *inode)
 {
-    struct fs_observer *observer = search->observer;
-    const uint64_t done = min_u64(search->visited, search->total);
-    return !observer->progress || observer->progress(observer, "reading files", done, search->total)
-               ? 0
-               : -ECANCELED;
-}
-
-static int probe_key(struct key_visitor *visitor, struct key key)
-{
-    struct probe *probe = (struct probe *)visitor;
-    uint8_t first_byte;
-    size_t size;
-    const int result = key_get(probe->search->fs->kv, key, &first_byte, 1, &size);
-    probe->is_damaged |= result == -EIO;
-    /* Now and then inside a large file too, so that the search can be cancelled. */
-    if (result == 0 && key.index % SET_FANOUT == 0)
-        return report_progress(probe->search);
-    return result == -EIO || result == -ENOENT ? 0 : result;
-}
-
-/* Names the directory @dir itself, or its entry @entry. */
-static void report(struct search *search, uint64_t dir, const struct entry *entry)
-{
-    search->damaged_files++;
-    if (!search->observer->damaged)
-        return;
-    char path[PATH_MAX + FS_MAX_NAME_SIZE + 1];
-    if (fs_path_of(search->fs, dir, path, PATH_MAX) != 0) {
-        snprintf(path, sizeof path, "inode %" PRIu64, entry ? entry->ino : dir);
-    } else if (entry) {
-        uint8_t *end = (uint8_t *)path + (dir == FS_ROOT_INO ? 0 : strlen(path));
-        put_u8(put_slice(put_u8(end, '/'), entry->name), 0);
-    }
-    search->observer->damaged(search->observer, path);
-}
-
-static int run_probe(struct probe *probe, uint64_t dir, const struct entry *entry)
-{
-    struct search *search = probe->search;
-    const int result = key_walk(search->fs, probe->ino, &probe->visitor);
-    if (result == -EIO || probe->is_damaged)
-        report(search, dir, entry);
-    search->visited++;
-    return result == -EIO || result == -ESTALE ? 0 : result;
-}
-
-static int probe_entry(struct key_visitor *visitor, const struct entry *entry)
-{
-    const struct probe *parent = (struct probe *)visitor;
-    struct search *search = parent->search;
-    struct inode inode;
-    if (!S_ISDIR(entry->type) || inode_get(search->fs, entry->ino, &inode) != 0) {
-        struct probe probe = {{probe_key, NULL}, search, entry->ino, false};
-        return run_probe(&probe, parent->ino, entry);
-    }
-    /* A directory is entered only by the name it remembers, so no loop can trap the search. */
-    if (inode.parent != parent->ino || inode.position != (uint32_t)entry->position)
-        return 0;
-    return LIST_ADD(search->directories, entry->ino) ? 0 : -ENOMEM;
-}
-
-int fs_find_damaged(struct fs *fs, struct fs_observer *observer, uint64_t *damaged_files)
-{
-    struct fs_observer silent = {0};
-    struct search search = {
-        .fs = fs, .observer = observer ? observer : &silent, .total = fs->inode_count};
-    int result = LIST_ADD(search.directories, FS_ROOT_INO) ? 0 : -ENOMEM;
-    while (result == 0 && search.directories.count > 0) {
-        const uint64_t dir = search.directories.items[--search.directories.count];
-        struct probe probe = {{probe_key, probe_entry}, &search, dir, false};
-        result = run_probe(&probe, dir, NULL);
-    }
-    free(search.directories.items);
-    *damaged_files = search.damaged_files;
-    search.visited = search.total;
-    return result ? result : report_progress(&search);
+    return inode_cache_get(fs->inodes, ino, inode);
 }

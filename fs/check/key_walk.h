@@ -2,6 +2,7 @@
 #ifndef FS_CHECK_KEY_WALK_H
 #define FS_CHECK_KEY_WALK_H
 
+#include "fs/fs.h"
 #include "fs/ondisk/layout.h"
 
 /* Embed it to give the functions more state. A result other than 0 ends the walk. */
@@ -15,5 +16,8 @@ struct key_visitor {
 /* Offers the inode's key, then those of its blocks or entries in order, then those of its xattrs.
  * Returns the visitor's result, -ESTALE, or -EIO if damage hid some of them. */
 int key_walk(struct fs *fs, uint64_t ino, struct key_visitor *visitor);
+
+/* All that the inode's own key holds. Returns -ESTALE if it is gone. */
+int fs_get_inode(struct fs *fs, uint64_t ino, struct inode *inode);
 
 #endif

@@ -1,6 +1,5 @@
 /* Gathering every key of the store into the checker's lists. */
 #include "fs/check/checker.h"
-#include "fs/core/xattr.h"
 #include "fs/ondisk/acl.h"
 #include "kv/stats.h"
 

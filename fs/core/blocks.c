@@ -7,10 +7,10 @@
 /* Reads a block that the set says is there. */
 static int read_block(struct txn *txn, struct key key, uint8_t *buffer, size_t *size)
 {
-    struct fs *fs = txn->fs;
-    const int result = key_get(fs->kv, key, buffer, fs->limits.block_size, size);
-    if (result == -ENOENT || (result == 0 && *size > fs->limits.block_size))
-        return key_corrupt(fs->logger, key);
+    const struct fs_store *store = txn->store;
+    const int result = key_get(store->kv, key, buffer, store->limits.block_size, size);
+    if (result == -ENOENT || (result == 0 && *size > store->limits.block_size))
+        return key_corrupt(store->logger, key);
     return result;
 }
 
@@ -18,13 +18,13 @@ static int read_block(struct txn *txn, struct key key, uint8_t *buffer, size_t *
 static int write_block(struct txn *txn, const struct inode *inode, uint64_t block, size_t skip,
                        struct slice data, bool exists)
 {
-    const struct fs *fs = txn->fs;
+    const struct fs_store *store = txn->store;
     const struct key key = block_key(inode->ino, block);
     const size_t end = skip + data.size;
-    const bool keeps_tail =
-        exists && end < fs->limits.block_size && (block << fs->block_bits) + end < inode->size;
+    const bool keeps_tail = exists && end < store->limits.block_size &&
+                            (block << store->block_bits) + end < inode->size;
     if (skip > 0 || keeps_tail) {
-        uint8_t *merged = txn_alloc(txn, fs->limits.block_size);
+        uint8_t *merged = txn_alloc(txn, store->limits.block_size);
         size_t stored = 0;
         const int result = exists ? read_block(txn, key, merged, &stored) : 0;
         if (result)
@@ -40,13 +40,13 @@ static int write_block(struct txn *txn, const struct inode *inode, uint64_t bloc
 
 int blocks_write(struct txn *txn, struct inode *inode, uint64_t offset, struct slice data)
 {
-    const struct fs *fs = txn->fs;
+    const struct fs_store *store = txn->store;
     const struct sparse set = txn_members(txn, inode);
-    const uint64_t end = blocks_spanned(fs, offset + data.size);
+    const uint64_t end = blocks_spanned(store, offset + data.size);
     struct reader rest = reader_of(data);
-    size_t skip = (size_t)(offset & (fs->limits.block_size - 1));
+    size_t skip = (size_t)(offset & (store->limits.block_size - 1));
 
-    for (uint64_t next = offset >> fs->block_bits; next < end;) {
+    for (uint64_t next = offset >> store->block_bits; next < end;) {
         struct chunk chunk = chunk_of_range(next, end);
         struct chunk added;
         int result = sparse_add(&set, chunk, &added);
@@ -55,7 +55,7 @@ int blocks_write(struct txn *txn, struct inode *inode, uint64_t offset, struct s
         for (; result == 0 && chunk.bits != 0; skip = 0) {
             const uint64_t block = chunk_take_first(&chunk);
             const bool exists = !(added.bits >> (block - added.base) & 1);
-            const size_t size = min_size(rest.left, fs->limits.block_size - skip);
+            const size_t size = min_size(rest.left, store->limits.block_size - skip);
             result = write_block(txn, inode, block, skip, take_slice(&rest, size), exists);
         }
         if (result)
@@ -67,7 +67,7 @@ int blocks_write(struct txn *txn, struct inode *inode, uint64_t offset, struct s
 static int delete_chunk(struct txn *txn, struct inode *inode, struct chunk chunk)
 {
     if (chunk_count(chunk) > inode->member_count)
-        return key_corrupt(txn->fs->logger, inode_key(inode->ino));
+        return key_corrupt(txn->store->logger, inode_key(inode->ino));
     inode->member_count -= chunk_count(chunk);
     const struct sparse set = txn_members(txn, inode);
     const int result = sparse_remove(&set, chunk, NULL);
@@ -78,18 +78,18 @@ static int delete_chunk(struct txn *txn, struct inode *inode, struct chunk chunk
 
 int blocks_zero_part(struct txn *txn, struct inode *inode, uint64_t offset, uint64_t end)
 {
-    const struct fs *fs = txn->fs;
-    const uint64_t block = offset >> fs->block_bits;
+    const struct fs_store *store = txn->store;
+    const uint64_t block = offset >> store->block_bits;
     const struct sparse set = txn_members(txn, inode);
     struct chunk found;
     int result = sparse_next(&set, block, block + 1, &found);
     if (result || found.bits == 0)
         return result;
 
-    const size_t from = (size_t)(offset & (fs->limits.block_size - 1));
+    const size_t from = (size_t)(offset & (store->limits.block_size - 1));
     const size_t to = (size_t)(from + (end - offset));
     const struct key key = block_key(inode->ino, block);
-    uint8_t *bytes = txn_alloc(txn, fs->limits.block_size);
+    uint8_t *bytes = txn_alloc(txn, store->limits.block_size);
     size_t stored = 0;
     result = read_block(txn, key, bytes, &stored);
     if (result || stored <= from)
@@ -126,7 +126,7 @@ int blocks_delete(struct txn *txn, struct inode *inode, uint64_t *next, uint64_t
             break;
         found = chunk_prefix(found, txn_room(txn, 0));
         if (found.bits == 0)
-            return inode_check_member_count(txn->fs, inode);
+            return inode_check_member_count(txn->store, inode);
         result = delete_chunk(txn, inode, found);
         if (result)
             return result;
@@ -139,7 +139,7 @@ int blocks_delete(struct txn *txn, struct inode *inode, uint64_t *next, uint64_t
 int blocks_count(struct txn *txn, struct inode *inode, uint64_t from, uint64_t end, uint64_t *count)
 {
     const struct sparse set = txn_members(txn, inode);
-    int result = inode_check_member_count(txn->fs, inode);
+    int result = inode_check_member_count(txn->store, inode);
     *count = 0;
     while (result == 0 && from < end && *count < inode->member_count) {
         struct chunk found;

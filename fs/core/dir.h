@@ -4,13 +4,14 @@
 #ifndef FS_CORE_DIR_H
 #define FS_CORE_DIR_H
 
-#include "fs/state.h"
+#include "fs/core/store.h"
+#include "fs/ondisk/layout.h"
 
 /* Returns -ENOENT if @dir has no @name, -ENAMETOOLONG, or -EINVAL if nothing could be so named. */
-int dir_find(struct fs *fs, uint64_t dir, struct slice name, struct entry *entry);
+int dir_find(const struct fs_store *store, uint64_t dir, struct slice name, struct entry *entry);
 
 /* The entry at @position, or -ENOENT. Its name points into @buffer. */
-int dir_entry_at(struct fs *fs, uint64_t dir, uint64_t position,
+int dir_entry_at(const struct fs_store *store, uint64_t dir, uint64_t position,
                  uint8_t buffer[static ENTRY_MAX_SIZE], struct entry *entry);
 
 #endif

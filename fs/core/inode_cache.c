@@ -3,6 +3,7 @@
 #include "base/hash.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 
 enum {
@@ -16,8 +17,8 @@ enum node_state {
     NODE_DYING,
 };
 
-struct node {
-    struct node *next;
+struct cached_inode {
+    struct cached_inode *next;
     uint64_t references;
     uint32_t pins;
     enum node_state state;
@@ -25,11 +26,21 @@ struct node {
 };
 
 struct bucket {
-    struct node *first;
+    struct cached_inode *first;
 };
 
 struct node_page {
     struct bucket *buckets;
+};
+
+/* Linear hashing: the table grows by one bucket at a time, so nothing waits for a rehash. */
+struct inode_cache {
+    const struct fs_store *store;
+    pthread_mutex_t lock; /* guards the rest, and every node */
+    struct node_page *pages;
+    size_t page_count;
+    size_t bucket_count;
+    size_t node_count;
 };
 
 /* Neighbouring numbers are mostly used together, so short runs of them share cache lines. */
@@ -38,89 +49,99 @@ static uint64_t hash_ino(uint64_t ino)
     return ino + hash_mix(ino >> RUN_BITS);
 }
 
-static struct node **bucket_at(const struct node_table *table, size_t index)
+static struct cached_inode **bucket_at(const struct inode_cache *cache, size_t index)
 {
-    return &table->pages[index / BUCKETS_PER_PAGE].buckets[index % BUCKETS_PER_PAGE].first;
+    return &cache->pages[index / BUCKETS_PER_PAGE].buckets[index % BUCKETS_PER_PAGE].first;
 }
 
 /* A bucket that has not been split yet also holds the nodes of its future buddy. */
-static struct node **bucket_of(const struct node_table *table, uint64_t ino)
+static struct cached_inode **bucket_of(const struct inode_cache *cache, uint64_t ino)
 {
-    const uint64_t span = (uint64_t)1 << bit_width(table->bucket_count);
+    const uint64_t span = (uint64_t)1 << bit_width(cache->bucket_count);
     const uint64_t index = hash_ino(ino) & (span - 1);
-    return bucket_at(table, (size_t)(index < table->bucket_count ? index : index - span / 2));
+    return bucket_at(cache, (size_t)(index < cache->bucket_count ? index : index - span / 2));
 }
 
 /* The pointer that leads to @ino's node, or the NULL at the end of its bucket. */
-static struct node **link_of(const struct node_table *table, uint64_t ino)
+static struct cached_inode **link_of(const struct inode_cache *cache, uint64_t ino)
 {
-    struct node **link = bucket_of(table, ino);
+    struct cached_inode **link = bucket_of(cache, ino);
     while (*link && (*link)->inode.ino != ino)
         link = &(*link)->next;
     return link;
 }
 
-static int add_page(struct node_table *table)
+static int add_page(struct inode_cache *cache)
 {
-    struct node_page *pages = reallocarray(table->pages, table->page_count + 1, sizeof *pages);
+    struct node_page *pages = reallocarray(cache->pages, cache->page_count + 1, sizeof *pages);
     if (!pages)
         return -ENOMEM;
-    table->pages = pages;
-    pages[table->page_count].buckets = calloc(BUCKETS_PER_PAGE, sizeof(struct bucket));
-    if (!pages[table->page_count].buckets)
+    cache->pages = pages;
+    pages[cache->page_count].buckets = calloc(BUCKETS_PER_PAGE, sizeof(struct bucket));
+    if (!pages[cache->page_count].buckets)
         return -ENOMEM;
-    table->page_count++;
+    cache->page_count++;
     return 0;
 }
 
 /* Without memory for it, chains only get longer. */
-static void split_bucket(struct node_table *table)
+static void split_bucket(struct inode_cache *cache)
 {
-    if (table->bucket_count == table->page_count * BUCKETS_PER_PAGE && add_page(table) != 0)
+    if (cache->bucket_count == cache->page_count * BUCKETS_PER_PAGE && add_page(cache) != 0)
         return;
-    const size_t half_span = ((size_t)1 << bit_width(table->bucket_count)) / 2;
-    struct node **buddy = bucket_at(table, table->bucket_count - half_span);
-    struct node *rest = *buddy;
+    const size_t half_span = ((size_t)1 << bit_width(cache->bucket_count)) / 2;
+    struct cached_inode **buddy = bucket_at(cache, cache->bucket_count - half_span);
+    struct cached_inode *rest = *buddy;
     *buddy = NULL;
-    table->bucket_count++;
+    cache->bucket_count++;
     while (rest) {
-        struct node *node = rest;
-        struct node **bucket = bucket_of(table, node->inode.ino);
+        struct cached_inode *node = rest;
+        struct cached_inode **bucket = bucket_of(cache, node->inode.ino);
         rest = node->next;
         node->next = *bucket;
         *bucket = node;
     }
 }
 
-int node_table_init(struct node_table *table)
+int inode_cache_create(const struct fs_store *store, struct inode_cache **out)
 {
-    *table = (struct node_table){.lock = PTHREAD_MUTEX_INITIALIZER};
-    const int result = add_page(table);
-    table->bucket_count = table->page_count * BUCKETS_PER_PAGE;
-    return result;
+    struct inode_cache *cache = malloc(sizeof *cache);
+    if (!cache)
+        return -ENOMEM;
+    *cache = (struct inode_cache){.store = store, .lock = PTHREAD_MUTEX_INITIALIZER};
+    if (add_page(cache) != 0) {
+        inode_cache_destroy(cache);
+        return -ENOMEM;
+    }
+    cache->bucket_count = BUCKETS_PER_PAGE;
+    *out = cache;
+    return 0;
 }
 
-void node_table_clear(struct node_table *table)
+void inode_cache_clear(struct inode_cache *cache)
 {
-    for (size_t i = 0; table->node_count > 0; i++) {
-        for (struct node **bucket = bucket_at(table, i); *bucket; table->node_count--) {
-            struct node *node = *bucket;
+    for (size_t i = 0; cache->node_count > 0; i++) {
+        for (struct cached_inode **bucket = bucket_at(cache, i); *bucket; cache->node_count--) {
+            struct cached_inode *node = *bucket;
             *bucket = node->next;
             free(node);
         }
     }
 }
 
-void node_table_destroy(struct node_table *table)
+void inode_cache_destroy(struct inode_cache *cache)
 {
-    node_table_clear(table);
-    for (size_t i = 0; i < table->page_count; i++)
-        free(table->pages[i].buckets);
-    free(table->pages);
-    pthread_mutex_destroy(&table->lock);
+    if (!cache)
+        return;
+    inode_cache_clear(cache);
+    for (size_t i = 0; i < cache->page_count; i++)
+        free(cache->pages[i].buckets);
+    free(cache->pages);
+    pthread_mutex_destroy(&cache->lock);
+    free(cache);
 }
 
-static int copy_out(const struct node *node, struct inode *inode)
+static int copy_out(const struct cached_inode *node, struct inode *inode)
 {
     if (!node || node->state == NODE_UNKNOWN)
         return -ENOENT;
@@ -130,67 +151,97 @@ static int copy_out(const struct node *node, struct inode *inode)
     return 0;
 }
 
-int node_table_copy(struct node_table *table, uint64_t ino, struct inode *inode)
+static int read_inode(const struct fs_store *store, uint64_t ino, struct inode *inode)
 {
-    pthread_mutex_lock(&table->lock);
-    const int result = copy_out(*link_of(table, ino), inode);
-    pthread_mutex_unlock(&table->lock);
-    return result;
+    uint8_t bytes[INODE_SIZE];
+    size_t size = 0;
+    const int result = key_get(store->kv, inode_key(ino), bytes, sizeof bytes, &size);
+    if (result)
+        return result == -ENOENT ? -ESTALE : result;
+    if (size != sizeof bytes || !inode_decode((struct slice){bytes, size}, ino, inode))
+        return key_corrupt(store->logger, inode_key(ino));
+    return 0;
 }
 
-static struct node *find_or_add(struct node_table *table, uint64_t ino)
+int inode_cache_get(struct inode_cache *cache, uint64_t ino, struct inode *inode)
 {
-    struct node **link = link_of(table, ino);
+    pthread_mutex_lock(&cache->lock);
+    const int result = copy_out(*link_of(cache, ino), inode);
+    pthread_mutex_unlock(&cache->lock);
+    return result == -ENOENT ? read_inode(cache->store, ino, inode) : result;
+}
+
+static struct cached_inode *find_or_add(struct inode_cache *cache, uint64_t ino)
+{
+    struct cached_inode **link = link_of(cache, ino);
     if (*link)
         return *link;
-    struct node *node = malloc(sizeof *node);
+    struct cached_inode *node = malloc(sizeof *node);
     if (!node)
         return NULL;
-    *node = (struct node){.state = NODE_UNKNOWN, .inode.ino = ino};
+    *node = (struct cached_inode){.state = NODE_UNKNOWN, .inode.ino = ino};
     *link = node;
-    if (++table->node_count > table->bucket_count)
-        split_bucket(table);
+    if (++cache->node_count > cache->bucket_count)
+        split_bucket(cache);
     return node;
 }
 
-int node_table_pin(struct node_table *table, uint64_t ino, struct node **node, struct inode *inode,
-                   bool *known)
+int inode_cache_pin_unread(struct inode_cache *cache, uint64_t ino, struct cached_inode **node,
+                           struct inode *inode, bool *known)
 {
-    pthread_mutex_lock(&table->lock);
-    *node = find_or_add(table, ino);
+    pthread_mutex_lock(&cache->lock);
+    *node = find_or_add(cache, ino);
     int result = *node ? copy_out(*node, inode) : -ENOMEM;
     *known = result == 0;
     if (result == 0 || result == -ENOENT) {
         (*node)->pins++;
         result = 0;
     }
-    pthread_mutex_unlock(&table->lock);
+    pthread_mutex_unlock(&cache->lock);
     return result;
 }
 
-void node_table_fill(struct node_table *table, struct node *node, struct inode *inode)
+/* Offers attributes read from the store. If the node has some by now, @inode gets those. */
+static void fill(struct inode_cache *cache, struct cached_inode *node, struct inode *inode)
 {
-    pthread_mutex_lock(&table->lock);
+    pthread_mutex_lock(&cache->lock);
     if (node->state == NODE_UNKNOWN) {
         node->inode = *inode;
         node->state = NODE_KNOWN;
     } else {
         *inode = node->inode;
     }
-    pthread_mutex_unlock(&table->lock);
+    pthread_mutex_unlock(&cache->lock);
 }
 
-void node_table_publish(struct node_table *table, struct node *node, const struct inode *inode)
+int inode_cache_pin(struct inode_cache *cache, uint64_t ino, struct cached_inode **node,
+                    struct inode *inode)
 {
-    pthread_mutex_lock(&table->lock);
+    bool known = false;
+    int result = inode_cache_pin_unread(cache, ino, node, inode, &known);
+    if (result || known)
+        return result;
+    result = read_inode(cache->store, ino, inode);
+    if (result == 0)
+        fill(cache, *node, inode);
+    else
+        inode_cache_abandon(cache, *node);
+    return result;
+}
+
+void inode_cache_publish(struct inode_cache *cache, struct cached_inode *node,
+                         const struct inode *inode)
+{
+    pthread_mutex_lock(&cache->lock);
     node->inode = *inode;
     if (node->state == NODE_UNKNOWN)
         node->state = NODE_KNOWN;
-    pthread_mutex_unlock(&table->lock);
+    pthread_mutex_unlock(&cache->lock);
 }
 
 /* Drops a node that nobody uses, unless its inode must be deleted first. */
-static struct node *settle(struct node_table *table, struct node *node, bool may_delete)
+static struct cached_inode *settle(struct inode_cache *cache, struct cached_inode *node,
+                                   bool may_delete)
 {
     if (node->references > 0 || node->pins > 0)
         return NULL;
@@ -199,43 +250,44 @@ static struct node *settle(struct node_table *table, struct node *node, bool may
         node->pins = 1;
         return node;
     }
-    *link_of(table, node->inode.ino) = node->next;
-    table->node_count--;
+    *link_of(cache, node->inode.ino) = node->next;
+    cache->node_count--;
     free(node);
     return NULL;
 }
 
-void node_table_abandon(struct node_table *table, struct node *node)
+void inode_cache_abandon(struct inode_cache *cache, struct cached_inode *node)
 {
-    pthread_mutex_lock(&table->lock);
+    pthread_mutex_lock(&cache->lock);
     node->pins--;
-    settle(table, node, false);
-    pthread_mutex_unlock(&table->lock);
+    settle(cache, node, false);
+    pthread_mutex_unlock(&cache->lock);
 }
 
-struct node *node_table_unpin(struct node_table *table, struct node *node, bool keep)
+struct cached_inode *inode_cache_unpin(struct inode_cache *cache, struct cached_inode *node,
+                                       bool keep)
 {
-    pthread_mutex_lock(&table->lock);
+    pthread_mutex_lock(&cache->lock);
     node->pins--;
     node->references += keep;
-    struct node *dying = settle(table, node, true);
-    pthread_mutex_unlock(&table->lock);
+    struct cached_inode *dying = settle(cache, node, true);
+    pthread_mutex_unlock(&cache->lock);
     return dying;
 }
 
-struct node *node_table_forget(struct node_table *table, uint64_t ino, uint64_t count)
+struct cached_inode *inode_cache_forget(struct inode_cache *cache, uint64_t ino, uint64_t count)
 {
-    pthread_mutex_lock(&table->lock);
-    struct node *node = *link_of(table, ino);
+    pthread_mutex_lock(&cache->lock);
+    struct cached_inode *node = *link_of(cache, ino);
     if (node) {
         node->references -= min_u64(count, node->references);
-        node = settle(table, node, true);
+        node = settle(cache, node, true);
     }
-    pthread_mutex_unlock(&table->lock);
+    pthread_mutex_unlock(&cache->lock);
     return node;
 }
 
-const struct inode *node_inode(const struct node *node)
+const struct inode *cached_attributes(const struct cached_inode *node)
 {
     return &node->inode;
 }

@@ -1,57 +1,105 @@
 #include "fs/core/orphans.h"
 
-#include "fs/core/blocks.h"
-#include "fs/core/inode.h"
-#include "fs/core/xattr.h"
-
 #include "base/waiting.h"
+#include "fs/core/blocks.h"
+#include "fs/core/xattr.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
 
 enum {
     /* A senseless set can name any number of inodes that do not exist. */
     MAX_BAD_ORPHANS = 100,
 };
 
-static void deletion_start(struct deletions *deletions)
+struct orphans {
+    struct logger *logger;
+    struct inode_cache *inodes;
+    struct fs_writer *writer;
+
+    /* Space that is on its way back. The counts change only under the lock. */
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    _Atomic uint64_t started;
+    _Atomic uint64_t finished;
+};
+
+int orphans_create(struct logger *logger, struct inode_cache *inodes, struct fs_writer *writer,
+                   struct orphans **out)
 {
-    pthread_mutex_lock(&deletions->lock);
-    deletions->started++;
-    pthread_mutex_unlock(&deletions->lock);
+    struct orphans *orphans = malloc(sizeof *orphans);
+    if (!orphans)
+        return -ENOMEM;
+    *orphans = (struct orphans){
+        .logger = logger,
+        .inodes = inodes,
+        .writer = writer,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .changed = PTHREAD_COND_INITIALIZER,
+    };
+    *out = orphans;
+    return 0;
 }
 
-static void deletion_finish(struct deletions *deletions)
+void orphans_destroy(struct orphans *orphans)
 {
-    pthread_mutex_lock(&deletions->lock);
-    deletions->finished++;
-    pthread_cond_broadcast(&deletions->changed);
-    pthread_mutex_unlock(&deletions->lock);
+    if (!orphans)
+        return;
+    pthread_cond_destroy(&orphans->changed);
+    pthread_mutex_destroy(&orphans->lock);
+    free(orphans);
 }
 
-void orphans_wait(struct fs *fs)
+uint64_t orphans_started(const struct orphans *orphans)
 {
-    struct deletions *deletions = &fs->deletions;
-    pthread_mutex_lock(&deletions->lock);
+    return orphans->started;
+}
+
+uint64_t orphans_finished(const struct orphans *orphans)
+{
+    return orphans->finished;
+}
+
+static void deletion_start(struct orphans *orphans)
+{
+    pthread_mutex_lock(&orphans->lock);
+    orphans->started++;
+    pthread_mutex_unlock(&orphans->lock);
+}
+
+static void deletion_finish(struct orphans *orphans)
+{
+    pthread_mutex_lock(&orphans->lock);
+    orphans->finished++;
+    pthread_cond_broadcast(&orphans->changed);
+    pthread_mutex_unlock(&orphans->lock);
+}
+
+void orphans_wait(struct orphans *orphans)
+{
+    pthread_mutex_lock(&orphans->lock);
     /* Not for those that start later, or a stream of them could keep the caller here for good. */
-    const uint64_t started = deletions->started;
-    while (deletions->finished < started) {
+    const uint64_t started = orphans->started;
+    while (orphans->finished < started) {
         waiting_warn(WAIT_LONG);
-        pthread_cond_wait(&deletions->changed, &deletions->lock);
+        pthread_cond_wait(&orphans->changed, &orphans->lock);
     }
-    pthread_mutex_unlock(&deletions->lock);
+    pthread_mutex_unlock(&orphans->lock);
 }
 
 int orphan_add(struct txn *txn, const struct inode *inode)
 {
-    const struct sparse orphans = txn_orphans(txn);
-    return sparse_add(&orphans, chunk_of_member(inode->ino), NULL);
+    const struct sparse set = txn_orphans(txn);
+    return sparse_add(&set, chunk_of_member(inode->ino), NULL);
 }
 
 int orphan_remove(struct txn *txn, const struct inode *inode)
 {
-    const struct sparse orphans = txn_orphans(txn);
-    return sparse_remove(&orphans, chunk_of_member(inode->ino), NULL);
+    const struct sparse set = txn_orphans(txn);
+    return sparse_remove(&set, chunk_of_member(inode->ino), NULL);
 }
 
 static int delete_some(struct txn *txn, struct inode *inode, bool *done)
@@ -71,7 +119,7 @@ static int delete_some(struct txn *txn, struct inode *inode, bool *done)
 static int trim_some(struct txn *txn, struct inode *inode, bool *done)
 {
     if (inode->flags & INODE_TRIMMING) {
-        uint64_t next = blocks_spanned(txn->fs, inode->size);
+        uint64_t next = blocks_spanned(txn->store, inode->size);
         const int result = blocks_delete(txn, inode, &next, SET_LIMIT);
         if (result || next < SET_LIMIT)
             return result;
@@ -82,71 +130,65 @@ static int trim_some(struct txn *txn, struct inode *inode, bool *done)
 }
 
 /* Runs @step, a batch at a time, until it is done. */
-static int run_steps(struct fs *fs, struct node *node,
+static int run_steps(struct orphans *orphans, struct cached_inode *node,
                      int (*step)(struct txn *txn, struct inode *inode, bool *done))
 {
     for (;;) {
-        struct txn *txn = txn_begin(fs);
+        struct txn *txn = txn_begin(orphans->writer);
         txn->batch.use_reserve = true;
         struct inode *inode;
         bool done = false;
         int result = txn_borrow(txn, node, &inode);
-        result = txn_end(txn, result ? result : step(txn, inode, &done));
+        struct txn_followup none; /* a step uses only the borrowed inode */
+        result = txn_end(txn, result ? result : step(txn, inode, &done), &none);
         if (result || done)
             return result;
-        writer_yield(fs);
+        fs_writer_yield(orphans->writer);
     }
 }
 
-void orphan_delete(struct fs *fs, struct node *dying)
+void orphans_delete(struct orphans *orphans, struct cached_inode *dying)
 {
-    const uint64_t ino = node_inode(dying)->ino;
-    deletion_start(&fs->deletions);
-    const int result = run_steps(fs, dying, delete_some);
-    node_table_abandon(&fs->nodes, dying);
-    deletion_finish(&fs->deletions);
+    if (!dying)
+        return;
+    const uint64_t ino = cached_attributes(dying)->ino;
+    deletion_start(orphans);
+    const int result = run_steps(orphans, dying, delete_some);
+    inode_cache_abandon(orphans->inodes, dying);
+    deletion_finish(orphans);
     if (result && result != -EROFS)
-        logger_printf(fs->logger, "inode %" PRIu64 ": cannot free its space: %s", ino,
+        logger_printf(orphans->logger, "inode %" PRIu64 ": cannot free its space: %s", ino,
                       strerror(-result));
 }
 
-int orphan_trim(struct fs *fs, uint64_t ino)
+int orphans_trim(struct orphans *orphans, uint64_t ino)
 {
-    struct node *node;
+    struct cached_inode *node;
     struct inode inode;
-    int result = inode_pin(fs, ino, &node, &inode);
+    int result = inode_cache_pin(orphans->inodes, ino, &node, &inode);
     if (result)
         return result;
     if (inode.flags & INODE_TRIMMING) {
-        deletion_start(&fs->deletions);
-        result = run_steps(fs, node, trim_some);
-        deletion_finish(&fs->deletions);
+        deletion_start(orphans);
+        result = run_steps(orphans, node, trim_some);
+        deletion_finish(orphans);
     }
-    inode_unpin(fs, node, false);
+    orphans_delete(orphans, inode_cache_unpin(orphans->inodes, node, false));
     return result;
 }
 
-static int next_orphans(struct fs *fs, uint64_t from, struct chunk *found)
-{
-    const struct sparse orphans = {fs->kv, fs->logger, NULL, ORPHANS_OWNER, &fs->volume.orphans};
-    writer_lock(fs);
-    const int result = sparse_next(&orphans, from, fs->volume.next_ino, found);
-    writer_unlock(fs);
-    return result;
-}
-
-int orphans_finish(struct fs *fs)
+int orphans_finish(struct orphans *orphans)
 {
     unsigned bad = 0;
     for (uint64_t from = 0; bad < MAX_BAD_ORPHANS;) {
         struct chunk found;
-        int result = next_orphans(fs, from, &found);
+        int result = fs_writer_next_orphans(orphans->writer, from, &found);
         if (result || found.bits == 0)
             return result == -EIO ? 0 : result;
         from = found.base + SET_FANOUT;
         while (found.bits != 0) {
             /* Its unpinning deletes an inode without names. */
-            result = orphan_trim(fs, chunk_take_first(&found));
+            result = orphans_trim(orphans, chunk_take_first(&found));
             if (result && result != -EIO && result != -ESTALE)
                 return result;
             bad += result != 0;

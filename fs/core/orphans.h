@@ -6,20 +6,31 @@
 
 #include "fs/core/txn.h"
 
+struct orphans;
+
 int orphan_add(struct txn *txn, const struct inode *inode);
 int orphan_remove(struct txn *txn, const struct inode *inode);
 
-/* The rest take the writer lock themselves. */
+/* The arguments must outlive it. Returns 0 or -ENOMEM. */
+int orphans_create(struct logger *logger, struct inode_cache *inodes, struct fs_writer *writer,
+                   struct orphans **out);
+/* Accepts NULL. */
+void orphans_destroy(struct orphans *orphans);
 
-/* Deletes the inode of a node that the table handed over, and unpins it. What cannot be deleted is
- * logged and stays an orphan. */
-void orphan_delete(struct fs *fs, struct node *dying);
+/* These three take the writer lock themselves. */
+
+/* Deletes an inode that the cache handed over, and unpins it. Accepts NULL. What cannot be deleted
+ * is logged and stays an orphan. */
+void orphans_delete(struct orphans *orphans, struct cached_inode *dying);
 /* Deletes the blocks that a truncation left past the end of @ino. */
-int orphan_trim(struct fs *fs, uint64_t ino);
+int orphans_trim(struct orphans *orphans, uint64_t ino);
 /* Does both for every orphan that nobody refers to. Damaged ones are left for fsck. */
-int orphans_finish(struct fs *fs);
+int orphans_finish(struct orphans *orphans);
 
 /* Waits for the deletions that are under way, so that their space is free. */
-void orphans_wait(struct fs *fs);
+void orphans_wait(struct orphans *orphans);
+/* How many deletions have ever started, and how many have finished. */
+uint64_t orphans_started(const struct orphans *orphans);
+uint64_t orphans_finished(const struct orphans *orphans);
 
 #endif

@@ -1,48 +1,18 @@
 #include "fs/core/xattr.h"
 
-#include "fs/core/inode.h"
 #include "fs/ondisk/acl.h"
 
 #include <errno.h>
 #include <sys/xattr.h>
 
-#define CAPABILITY_NAME "security.capability"
-#define TRUSTED_PREFIX "trusted."
-
-uint16_t xattr_flag(struct slice name)
-{
-    if (slice_equal(name, slice_of_text(CAPABILITY_NAME)))
-        return INODE_HAS_CAPABILITY;
-    if (slice_equal(name, slice_of_text(ACL_ACCESS_NAME)))
-        return INODE_HAS_ACCESS_ACL;
-    return slice_equal(name, slice_of_text(ACL_DEFAULT_NAME)) ? INODE_HAS_DEFAULT_ACL : 0;
-}
-
-static bool has_prefix(struct slice name, const char *prefix)
-{
-    return name.size >= strlen(prefix) && memcmp(name.bytes, prefix, strlen(prefix)) == 0;
-}
-
-static int check_name(struct slice name)
-{
-    static const char *const namespaces[] = {"security.", "user.", TRUSTED_PREFIX};
-    if (name.size == 0 || name.size > FS_MAX_NAME_SIZE)
-        return -ERANGE;
-    for (size_t i = 0; i < ARRAY_SIZE(namespaces); i++) {
-        if (has_prefix(name, namespaces[i]))
-            return name.size > strlen(namespaces[i]) ? 0 : -EINVAL;
-    }
-    return xattr_flag(name) & INODE_ACL_FLAGS ? 0 : -EOPNOTSUPP;
-}
-
 /* Reads a value into a buffer of fs_limits.xattr_size bytes, and checks it with @is_valid. */
-static int read_checked(struct fs *fs, struct key key, bool (*is_valid)(struct slice value),
-                        uint8_t *buffer, struct slice *value)
+static int read_checked(const struct fs_store *store, struct key key,
+                        bool (*is_valid)(struct slice value), uint8_t *buffer, struct slice *value)
 {
     *value = (struct slice){buffer, 0};
-    const int result = key_get(fs->kv, key, buffer, fs->limits.xattr_size, &value->size);
-    if (result == 0 && (value->size > fs->limits.xattr_size || !is_valid(*value)))
-        return key_corrupt(fs->logger, key);
+    const int result = key_get(store->kv, key, buffer, store->limits.xattr_size, &value->size);
+    if (result == 0 && (value->size > store->limits.xattr_size || !is_valid(*value)))
+        return key_corrupt(store->logger, key);
     return result;
 }
 
@@ -51,10 +21,10 @@ static int read_promised(struct txn *txn, struct key key, bool (*is_valid)(struc
                          uint8_t **buffer, size_t *size)
 {
     struct slice value;
-    *buffer = txn_alloc(txn, txn->fs->limits.xattr_size);
-    const int result = read_checked(txn->fs, key, is_valid, *buffer, &value);
+    *buffer = txn_alloc(txn, txn->store->limits.xattr_size);
+    const int result = read_checked(txn->store, key, is_valid, *buffer, &value);
     *size = value.size;
-    return result == -ENOENT ? key_corrupt(txn->fs->logger, key) : result;
+    return result == -ENOENT ? key_corrupt(txn->store->logger, key) : result;
 }
 
 /* An inode's list of names, being edited. A transaction edits it at most once. */
@@ -68,7 +38,7 @@ static int list_load(struct txn *txn, const struct inode *inode, struct name_lis
     if (inode->flags & INODE_HAS_XATTRS)
         return read_promised(txn, xattr_names_key(inode->ino), xattr_names_are_valid, &list->bytes,
                              &list->size);
-    *list = (struct name_list){txn_alloc(txn, txn->fs->limits.xattr_size), 0};
+    *list = (struct name_list){txn_alloc(txn, txn->store->limits.xattr_size), 0};
     return 0;
 }
 
@@ -106,7 +76,7 @@ static int put_xattr(struct txn *txn, struct inode *inode, struct slice name, st
     if (flags & (exists ? XATTR_CREATE : XATTR_REPLACE))
         return exists ? -EEXIST : -ENODATA;
     if (!exists) {
-        if (list.size + name.size + 1 > txn->fs->limits.xattr_size)
+        if (list.size + name.size + 1 > txn->store->limits.xattr_size)
             return -ENOSPC;
         put_u8(put_slice(list.bytes + list.size, name), 0);
         list_store(txn, inode, (struct slice){list.bytes, list.size + name.size + 1});
@@ -248,8 +218,8 @@ static int set_acl(struct txn *txn, const struct fs_caller *caller, struct inode
                                 : remove_acl(txn, inode, name);
 }
 
-static int build_set(struct txn *txn, const struct fs_caller *caller, uint64_t ino,
-                     struct slice name, struct slice value, int flags)
+int xattr_set(struct txn *txn, const struct fs_caller *caller, uint64_t ino, struct slice name,
+              struct slice value, int flags)
 {
     struct inode *inode;
     const int result = txn_inode(txn, ino, &inode);
@@ -261,24 +231,7 @@ static int build_set(struct txn *txn, const struct fs_caller *caller, uint64_t i
     return put_xattr(txn, inode, name, value, flags);
 }
 
-int fs_setxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, const char *name,
-                struct slice value, int flags)
-{
-    int result = check_name(slice_of_text(name));
-    if (result)
-        return result;
-    if (flags & ~(XATTR_CREATE | XATTR_REPLACE))
-        return -EINVAL;
-    if (value.size > fs->limits.xattr_size)
-        return value.size > FS_MAX_XATTR_SIZE ? -E2BIG : -ENOSPC;
-    do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_set(txn, caller, ino, slice_of_text(name), value, flags));
-    } while (result == TXN_AGAIN);
-    return result;
-}
-
-static int build_remove(struct txn *txn, uint64_t ino, struct slice name)
+int xattr_remove(struct txn *txn, uint64_t ino, struct slice name)
 {
     struct inode *inode;
     const int result = txn_inode(txn, ino, &inode);
@@ -290,64 +243,13 @@ static int build_remove(struct txn *txn, uint64_t ino, struct slice name)
                                               : remove_xattr(txn, inode, name);
 }
 
-int fs_removexattr(struct fs *fs, uint64_t ino, const char *name)
+int xattr_read_names(const struct fs_store *store, uint64_t ino, uint8_t *buffer,
+                     struct slice *names)
 {
-    const int result = check_name(slice_of_text(name));
-    if (result)
-        return result;
-    struct txn *txn = txn_begin(fs);
-    return txn_end(txn, build_remove(txn, ino, slice_of_text(name)));
-}
-
-int fs_getxattr(struct fs *fs, uint64_t ino, const char *name, uint8_t *buffer, size_t capacity,
-                size_t *size)
-{
-    const struct slice wanted = slice_of_text(name);
-    struct inode inode;
-    int result = check_name(wanted);
-    if (result == 0)
-        result = inode_get(fs, ino, &inode);
-    if (result)
-        return result;
-    const unsigned needed = INODE_HAS_XATTRS | xattr_flag(wanted);
-    if ((inode.flags & needed) != needed)
-        return -ENODATA;
-
-    result = key_get(fs->kv, xattr_key(ino, wanted), buffer, capacity, size);
-    if (result)
-        return result == -ENOENT ? -ENODATA : result;
-    if (*size > FS_MAX_XATTR_SIZE)
-        return key_corrupt(fs->logger, xattr_key(ino, wanted));
-    return capacity > 0 && *size > capacity ? -ERANGE : 0;
-}
-
-int xattr_read_names(struct fs *fs, uint64_t ino, uint8_t *buffer, struct slice *names)
-{
-    const int result = read_checked(fs, xattr_names_key(ino), xattr_names_are_valid, buffer, names);
+    const int result =
+        read_checked(store, xattr_names_key(ino), xattr_names_are_valid, buffer, names);
     if (result)
         names->size = 0;
     /* A writer may just have removed the last name. */
     return result == -ENOENT ? 0 : result;
-}
-
-int fs_listxattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino, char *buffer,
-                 size_t capacity, size_t *size)
-{
-    struct inode inode;
-    *size = 0;
-    int result = inode_get(fs, ino, &inode);
-    if (result || !(inode.flags & INODE_HAS_XATTRS))
-        return result;
-
-    uint8_t stored[FS_MAX_XATTR_SIZE];
-    struct slice names;
-    result = xattr_read_names(fs, ino, stored, &names);
-    for (struct slice name; xattr_names_next(&names, &name);) {
-        if (has_prefix(name, TRUSTED_PREFIX) && !fs_caller_has(caller, CAP_SYS_ADMIN))
-            continue;
-        if (*size + name.size < capacity)
-            memcpy(buffer + *size, name.bytes, name.size + 1);
-        *size += name.size + 1;
-    }
-    return capacity > 0 && *size > capacity ? -ERANGE : result;
 }

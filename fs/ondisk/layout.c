@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "fs/ondisk/acl.h"
 
 #include <inttypes.h>
 #include <sys/random.h>
@@ -359,4 +360,13 @@ bool xattr_names_next(struct slice *names, struct slice *name)
     names->bytes += name->size + 1;
     names->size -= name->size + 1;
     return true;
+}
+
+uint16_t xattr_flag(struct slice name)
+{
+    if (slice_equal(name, slice_of_text(CAPABILITY_NAME)))
+        return INODE_HAS_CAPABILITY;
+    if (slice_equal(name, slice_of_text(ACL_ACCESS_NAME)))
+        return INODE_HAS_ACCESS_ACL;
+    return slice_equal(name, slice_of_text(ACL_DEFAULT_NAME)) ? INODE_HAS_DEFAULT_ACL : 0;
 }

@@ -3,9 +3,11 @@
 #ifndef FS_ONDISK_LAYOUT_H
 #define FS_ONDISK_LAYOUT_H
 
-#include "fs/fs.h"
+#include "fs/ondisk/limits.h"
+#include "kv/kv.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
 #define MAX_INO (((uint64_t)1 << 48) - 1)
 
@@ -215,6 +217,14 @@ static inline bool mode_has_blocks(uint32_t mode)
     return S_ISREG(mode) || S_ISLNK(mode);
 }
 
+/* 0 for a regular file, and otherwise the error of a call that needs one. */
+static inline int mode_check_regular(uint32_t mode)
+{
+    if (S_ISREG(mode))
+        return 0;
+    return S_ISDIR(mode) ? -EISDIR : -EINVAL;
+}
+
 /* A stamp is a time in 64 bits. Stamps compare as their times do. */
 uint64_t stamp_of(struct timespec time);
 struct timespec stamp_to_timespec(uint64_t stamp);
@@ -241,7 +251,12 @@ bool entry_decode(struct key key, struct slice bytes, struct entry *entry);
 /* Whether a directory can hold @name. */
 bool entry_name_is_valid(struct slice name);
 
-/* Lists of xattr names: each is followed by a zero byte */
+/* Extended attributes. In a list of their names, each is followed by a zero byte. */
+
+#define CAPABILITY_NAME "security.capability"
+
+/* The inode flag that says whether @name is set, or 0 if it has none. */
+uint16_t xattr_flag(struct slice name);
 
 /* Of such a list, and of one value. */
 static inline size_t xattr_size_limit(const struct kv *kv)

@@ -1,7 +1,8 @@
+/* Finding inodes and holding on to them: lookup, readdir, getattr and forget. */
 #include "fs/core/dir.h"
-
 #include "fs/core/inode.h"
-#include "fs/core/txn.h"
+#include "fs/fs.h"
+#include "fs/ops/update.h"
 
 #include <errno.h>
 
@@ -15,47 +16,21 @@ enum {
     PAGE_ENTRIES = 32, /* about what the kernel's smallest request holds */
 };
 
-static int read_entry(struct fs *fs, struct key key, uint8_t buffer[static ENTRY_MAX_SIZE],
-                      struct entry *entry)
-{
-    size_t size = 0;
-    const int result = key_get(fs->kv, key, buffer, ENTRY_MAX_SIZE, &size);
-    if (result)
-        return result;
-    if (size > ENTRY_MAX_SIZE || !entry_decode(key, (struct slice){buffer, size}, entry))
-        return key_corrupt(fs->logger, key);
-    return 0;
-}
-
-int dir_find(struct fs *fs, uint64_t dir, struct slice name, struct entry *entry)
-{
-    if (!entry_name_is_valid(name))
-        return name.size > FS_MAX_NAME_SIZE ? -ENAMETOOLONG : -EINVAL;
-    uint8_t buffer[ENTRY_MAX_SIZE];
-    return read_entry(fs, name_key(dir, name), buffer, entry);
-}
-
-int dir_entry_at(struct fs *fs, uint64_t dir, uint64_t position,
-                 uint8_t buffer[static ENTRY_MAX_SIZE], struct entry *entry)
-{
-    return read_entry(fs, listing_key(dir, position), buffer, entry);
-}
-
 static int get_dir(struct fs *fs, uint64_t ino, struct inode *dir)
 {
-    const int result = inode_get(fs, ino, dir);
+    const int result = inode_cache_get(fs->inodes, ino, dir);
     return result == 0 && !S_ISDIR(dir->mode) ? -ENOTDIR : result;
 }
 
 static int refer_to(struct fs *fs, uint64_t ino, struct stat *entry)
 {
-    struct node *node;
+    struct cached_inode *node;
     struct inode inode;
-    const int result = inode_pin(fs, ino, &node, &inode);
+    const int result = inode_cache_pin(fs->inodes, ino, &node, &inode);
     if (result)
         return result;
-    inode_to_stat(fs, &inode, entry);
-    inode_unpin(fs, node, true);
+    inode_to_stat(&fs->store, &inode, entry);
+    inode_cache_unpin(fs->inodes, node, true);
     return 0;
 }
 
@@ -64,11 +39,11 @@ static int lookup_name(struct fs *fs, uint64_t dir, struct slice name, struct st
     /* An inode that is gone was removed or replaced just now, unless its name stays. */
     for (uint64_t gone = 0;;) {
         struct entry entry;
-        int result = dir_find(fs, dir, name, &entry);
+        int result = dir_find(&fs->store, dir, name, &entry);
         if (result)
             return result;
         if (entry.ino == gone)
-            return key_corrupt(fs->logger, inode_key(gone));
+            return key_corrupt(fs->store.logger, inode_key(gone));
         result = refer_to(fs, entry.ino, out);
         if (result != -ESTALE)
             return result;
@@ -87,6 +62,26 @@ int fs_lookup(struct fs *fs, uint64_t dir, const char *name, struct stat *entry)
     if (strcmp(name, "..") == 0)
         return refer_to(fs, inode.parent, entry);
     return lookup_name(fs, dir, slice_of_text(name), entry);
+}
+
+void fs_forget(struct fs *fs, uint64_t ino, uint64_t count)
+{
+    orphans_delete(fs->orphans, inode_cache_forget(fs->inodes, ino, count));
+}
+
+int fs_getattr(struct fs *fs, uint64_t ino, struct stat *out)
+{
+    struct inode inode;
+    const int result = inode_cache_get(fs->inodes, ino, &inode);
+    if (result == 0)
+        inode_to_stat(&fs->store, &inode, out);
+    return result;
+}
+
+uint32_t fs_generation(struct fs *fs, uint64_t ino)
+{
+    struct inode inode;
+    return inode_cache_get(fs->inodes, ino, &inode) == 0 ? inode_generation(&inode) : 0;
 }
 
 /* Neighbouring entries, fetched together. */
@@ -143,19 +138,19 @@ static int read_page(const struct sparse *set, uint64_t from, struct page *page)
  * is the lock taken, to tell a change from damage. The kernel's own locks make that rare. */
 static int fetch_page(struct fs *fs, struct inode *dir, uint64_t from, struct page *page)
 {
-    struct sparse set = inode_members(fs, dir);
+    struct sparse set = inode_members(&fs->store, dir);
     set.logger = NULL;
     int result = read_page(&set, from, page);
     if (result != -EIO)
         return result;
 
     page->count = 0;
-    set.logger = fs->logger;
-    writer_lock(fs);
-    result = inode_get(fs, dir->ino, dir);
+    set.logger = fs->store.logger;
+    fs_writer_lock(fs->writer);
+    result = inode_cache_get(fs->inodes, dir->ino, dir);
     if (result == 0)
         result = read_page(&set, from, page);
-    writer_unlock(fs);
+    fs_writer_unlock(fs->writer);
     return result;
 }
 
@@ -165,16 +160,12 @@ static bool offer(struct fs *fs, struct fs_lister *lister, const struct entry *e
     put_u8(put_slice((uint8_t *)name, entry->name), 0);
     struct fs_dirent dirent = {name, entry->ino, entry->type,
                                COOKIE_AFTER_DOTS + entry->position + 1, NULL};
-    struct node *node;
-    struct inode inode;
-    if (!lister->want_attributes || inode_pin(fs, entry->ino, &node, &inode) != 0)
+    /* The reference comes first, since the lister may give it back at once. */
+    struct stat attributes;
+    if (!lister->want_attributes || refer_to(fs, entry->ino, &attributes) != 0)
         return lister->take(lister, &dirent);
 
-    struct stat attributes;
-    inode_to_stat(fs, &inode, &attributes);
     dirent.entry = &attributes;
-    /* The reference comes first, since the lister may give it back at once. */
-    inode_unpin(fs, node, true);
     const bool taken = lister->take(lister, &dirent);
     if (!taken)
         fs_forget(fs, entry->ino, 1);
@@ -214,7 +205,7 @@ int fs_readdir(struct fs *fs, uint64_t dir, uint64_t cookie, struct fs_lister *l
     if (result == 0)
         result = list_entries(fs, &inode, cookie, lister);
     if (result == 0)
-        inode_accessed(fs, &inode);
+        update_atime(fs, &inode);
     return result;
 }
 
@@ -230,9 +221,9 @@ int fs_path_of(struct fs *fs, uint64_t ino, char *path, size_t capacity)
         struct inode inode;
         struct entry entry;
         uint8_t buffer[ENTRY_MAX_SIZE];
-        int result = inode_get(fs, ino, &inode);
+        int result = inode_cache_get(fs->inodes, ino, &inode);
         if (result == 0)
-            result = dir_entry_at(fs, inode.parent, inode.position, buffer, &entry);
+            result = dir_entry_at(&fs->store, inode.parent, inode.position, buffer, &entry);
         if (result || entry.ino != ino)
             return result ? result : -ENOENT;
         if (entry.name.size >= start)

@@ -2,8 +2,9 @@
 #include "fs/core/blocks.h"
 #include "fs/core/dir.h"
 #include "fs/core/inode.h"
-#include "fs/core/orphans.h"
 #include "fs/core/xattr.h"
+#include "fs/fs.h"
+#include "fs/ops/update.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -31,7 +32,7 @@ static int find_dentry(struct txn *txn, uint64_t dir, const char *name, struct d
     if (result)
         return result;
     dentry->entry = (struct entry){.name = slice_of_text(name)};
-    result = dir_find(txn->fs, dir, dentry->entry.name, &dentry->entry);
+    result = dir_find(txn->store, dir, dentry->entry.name, &dentry->entry);
     dentry->is_taken = result == 0;
     return result == -ENOENT ? 0 : result;
 }
@@ -49,7 +50,7 @@ static int find_child(struct txn *txn, const struct dentry *dentry, struct inode
     const int result = txn_inode(txn, dentry->entry.ino, child);
     if (result == -ESTALE ||
         (result == 0 && ((*child)->nlink == 0 || ((*child)->mode & S_IFMT) != dentry->entry.type)))
-        return key_corrupt(txn->fs->logger, inode_key(dentry->entry.ino));
+        return key_corrupt(txn->store->logger, inode_key(dentry->entry.ino));
     return result;
 }
 
@@ -64,7 +65,7 @@ static int claim_position(struct txn *txn, struct dentry *dentry)
     struct chunk added;
     const int result = sparse_add(&positions, chunk_of_member(dentry->entry.position), &added);
     if (result == 0 && added.bits == 0)
-        return key_corrupt(txn->fs->logger, inode_key(dir->ino));
+        return key_corrupt(txn->store->logger, inode_key(dir->ino));
     return result;
 }
 
@@ -102,7 +103,7 @@ static int remove_entry(struct txn *txn, const struct dentry *dentry)
     if (result)
         return result;
     if (removed.bits == 0 || dir->member_count == 0)
-        return key_corrupt(txn->fs->logger, inode_key(dir->ino));
+        return key_corrupt(txn->store->logger, inode_key(dir->ino));
     /* Starting again keeps the set low in a directory that is used as a queue. */
     if (--dir->member_count == 0)
         dir->next_position = 0;
@@ -199,8 +200,8 @@ static int create(struct fs *fs, const struct creation *request, struct stat *en
 {
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_creation(txn, request, entry));
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_creation(update.txn, request, entry));
     } while (result == TXN_AGAIN);
     return result;
 }
@@ -262,8 +263,8 @@ int fs_tmpfile(struct fs *fs, const struct fs_caller *caller, uint64_t dir, uint
 {
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_tmpfile(txn, caller, dir, mode, entry));
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_tmpfile(update.txn, caller, dir, mode, entry));
     } while (result == TXN_AGAIN);
     return result;
 }
@@ -296,8 +297,8 @@ int fs_link(struct fs *fs, uint64_t ino, uint64_t dir, const char *name, struct 
 {
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_link(txn, ino, dir, name, entry));
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_link(update.txn, ino, dir, name, entry));
     } while (result == TXN_AGAIN);
     return result;
 }
@@ -316,14 +317,14 @@ static int build_removal(struct txn *txn, uint64_t dir, const char *name, bool e
 
 int fs_unlink(struct fs *fs, uint64_t dir, const char *name)
 {
-    struct txn *txn = txn_begin(fs);
-    return txn_end(txn, build_removal(txn, dir, name, false));
+    const struct update update = update_begin(fs);
+    return update_end(&update, build_removal(update.txn, dir, name, false));
 }
 
 int fs_rmdir(struct fs *fs, uint64_t dir, const char *name)
 {
-    struct txn *txn = txn_begin(fs);
-    return txn_end(txn, build_removal(txn, dir, name, true));
+    const struct update update = update_begin(fs);
+    return update_end(&update, build_removal(update.txn, dir, name, true));
 }
 
 static int move_to(struct txn *txn, struct inode *child, struct inode *old_dir, struct dentry *to)
@@ -392,8 +393,9 @@ int fs_rename(struct fs *fs, uint64_t old_dir, const char *old_name, uint64_t ne
         return -EINVAL;
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_rename(txn, old_dir, old_name, new_dir, new_name, flags));
+        const struct update update = update_begin(fs);
+        result = update_end(&update,
+                            build_rename(update.txn, old_dir, old_name, new_dir, new_name, flags));
     } while (result == TXN_AGAIN);
     return result;
 }

@@ -1,10 +1,10 @@
 /* Changing a file that exists: write, fallocate and setattr. */
+#include "base/clock.h"
 #include "fs/core/blocks.h"
 #include "fs/core/inode.h"
-#include "fs/core/orphans.h"
 #include "fs/core/xattr.h"
-
-#include "base/clock.h"
+#include "fs/fs.h"
+#include "fs/ops/update.h"
 
 #include <errno.h>
 #include <linux/falloc.h>
@@ -37,15 +37,16 @@ static int write_batch(struct fs *fs, const struct fs_caller *killpriv, uint64_t
                        uint64_t offset, struct slice *data)
 {
     for (;;) {
-        struct txn *txn = txn_begin(fs);
-        const int result = txn_end(txn, build_write(txn, killpriv, ino, offset, *data));
+        const struct update update = update_begin(fs);
+        const int result =
+            update_end(&update, build_write(update.txn, killpriv, ino, offset, *data));
         if (result == TXN_AGAIN)
             continue;
-        const uint64_t first = offset >> fs->block_bits;
-        const uint64_t blocks = blocks_spanned(fs, offset + data->size) - first;
+        const uint64_t first = offset >> fs->store.block_bits;
+        const uint64_t blocks = blocks_spanned(&fs->store, offset + data->size) - first;
         if (result != -ENOSPC || blocks == 1)
             return result;
-        data->size = (size_t)(((first + blocks / 2) << fs->block_bits) - offset);
+        data->size = (size_t)(((first + blocks / 2) << fs->store.block_bits) - offset);
     }
 }
 
@@ -57,7 +58,7 @@ int fs_write(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, uint
         return -EFBIG;
     const size_t size = min_size(data.size, FS_MAX_FILE_SIZE - offset);
     while (*done < size) {
-        const size_t wanted = min_size(size - *done, fs->limits.write_size);
+        const size_t wanted = min_size(size - *done, fs->store.limits.write_size);
         struct slice part = {data.bytes + *done, wanted};
         const int result = write_batch(fs, killpriv, ino, offset + *done, &part);
         if (result)
@@ -83,10 +84,10 @@ struct allocation {
 /* Returns -ENOSPC unless the holes in the range could be filled now. */
 static int check_space(struct txn *txn, struct inode *inode, const struct allocation *request)
 {
-    struct fs *fs = txn->fs;
-    const uint64_t first = request->offset >> fs->block_bits;
-    const uint64_t end = blocks_spanned(fs, request->end);
-    const uint64_t available = fs_free_blocks(fs);
+    const struct fs_store *store = txn->store;
+    const uint64_t first = request->offset >> store->block_bits;
+    const uint64_t end = blocks_spanned(store, request->end);
+    const uint64_t available = fs_store_free_blocks(store);
     if (end - first <= available)
         return 0;
     uint64_t present = 0;
@@ -99,12 +100,12 @@ static int check_space(struct txn *txn, struct inode *inode, const struct alloca
 /* Zeroes the parts of blocks at both ends of the range, and notes the whole ones between. */
 static int zero_edges(struct txn *txn, struct inode *inode, struct allocation *request)
 {
-    const struct fs *fs = txn->fs;
+    const struct fs_store *store = txn->store;
     const uint64_t head_end =
-        min_u64(align_up(request->offset, fs->limits.block_size), request->end);
-    const uint64_t tail = max_u64(align_down(request->end, fs->limits.block_size), head_end);
-    request->next_block = head_end >> fs->block_bits;
-    request->end_block = tail >> fs->block_bits;
+        min_u64(align_up(request->offset, store->limits.block_size), request->end);
+    const uint64_t tail = max_u64(align_down(request->end, store->limits.block_size), head_end);
+    request->next_block = head_end >> store->block_bits;
+    request->end_block = tail >> store->block_bits;
 
     int result = 0;
     if (request->offset < head_end)
@@ -157,14 +158,14 @@ int fs_fallocate(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, 
     struct allocation request = {killpriv, ino, mode, offset, offset + length, 0, 0};
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_allocation(txn, &request));
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_allocation(update.txn, &request));
     } while (result == TXN_AGAIN);
 
     while (result >= 0 && request.next_block < request.end_block) {
-        writer_yield(fs);
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_rest_of_hole(txn, &request));
+        fs_writer_yield(fs->writer);
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_rest_of_hole(update.txn, &request));
     }
     return result;
 }
@@ -172,14 +173,14 @@ int fs_fallocate(struct fs *fs, const struct fs_caller *killpriv, uint64_t ino, 
 /* The new size takes effect in this batch. Blocks that it has no room for are trimmed later. */
 static int resize(struct txn *txn, struct inode *inode, uint64_t size)
 {
-    const struct fs *fs = txn->fs;
+    const struct fs_store *store = txn->store;
     const bool shrinks = size < inode->size;
     inode->size = size;
     if (!shrinks)
         return 0;
 
-    uint64_t next = blocks_spanned(fs, size);
-    const uint64_t boundary = next << fs->block_bits;
+    uint64_t next = blocks_spanned(store, size);
+    const uint64_t boundary = next << store->block_bits;
     int result = size < boundary ? blocks_zero_part(txn, inode, size, boundary) : 0;
     if (result == 0)
         result = blocks_delete(txn, inode, &next, SET_LIMIT);
@@ -263,16 +264,17 @@ int fs_setattr(struct fs *fs, const struct fs_caller *caller, uint64_t ino,
     struct inode after = {0};
     int result;
     do {
-        struct txn *txn = txn_begin(fs);
-        result = txn_end(txn, build_setattr(txn, caller, ino, change, &after));
+        const struct update update = update_begin(fs);
+        result = update_end(&update, build_setattr(update.txn, caller, ino, change, &after));
     } while (result == TXN_AGAIN);
     if (result)
         return result;
 
     /* The truncation has happened whatever comes of this: the orphan entry sees to the rest. */
-    if ((change->set & FS_SET_SIZE) && (after.flags & INODE_TRIMMING) && orphan_trim(fs, ino) == 0)
-        result = inode_get(fs, ino, &after);
+    if ((change->set & FS_SET_SIZE) && (after.flags & INODE_TRIMMING) &&
+        orphans_trim(fs->orphans, ino) == 0)
+        result = inode_cache_get(fs->inodes, ino, &after);
     if (out && result == 0)
-        inode_to_stat(fs, &after, out);
+        inode_to_stat(&fs->store, &after, out);
     return result;
 }

@@ -202,7 +202,7 @@ static struct coverage cover(const struct inventory *inventory, uint64_t owner, 
                              uint64_t index)
 {
     const struct found_inode *inode = inventory_inode(inventory, owner);
-    if (owner == ORPHANS_OWNER ? !remains->has_volume : !inode)
+    if (owner == ORPHANS_OWNER ? !inventory->has_volume : !inode)
         return (struct coverage){COVERS_UNKNOWN, 0};
     const struct set_root root = inode ? inode->inode.members : inventory->volume.orphans;
     uint64_t earliest = inode ? inode->date.earliest : inventory->volume_date.earliest;

@@ -1,6 +1,6 @@
 /* The checker: each kind of damage is found, repaired, and blamed on the right files. */
 #include "base/list.h"
-#include "fs/core/inode.h"
+#include "fs/check/key_walk.h"
 #include "tests/support/failing_allocator.h"
 #include "tests/support/sample_tree.h"
 #include "tests/support/suite.h"
@@ -119,7 +119,7 @@ static void lose_entry(const char *name, const struct inode *child)
 static struct inode inode_at(uint64_t dir, const char *name)
 {
     struct inode inode;
-    REQUIRE_OK(inode_get(t.fs, test_fs_find(&t, dir, name), &inode));
+    REQUIRE_OK(fs_get_inode(t.fs, test_fs_find(&t, dir, name), &inode));
     return inode;
 }
 

@@ -1,9 +1,10 @@
 /* Readers take no writer lock, so they must be right while the keys change under them. */
-#include "fs/core/txn.h"
+#include "fs/state.h"
 #include "tests/support/sample_tree.h"
 #include "tests/support/suite.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <sched.h>
 
 enum {
@@ -77,7 +78,7 @@ START_TEST(readers_do_not_wait_for_the_writer)
     test_fs_create(&t, NULL);
     sample_tree_build(&t);
     const uint64_t file = test_fs_find(&t, ROOT, "file");
-    writer_lock(t.fs);
+    fs_writer_lock(t.fs->writer);
     test_fs_expect(&t, file, 0, SAMPLE_FILE_SIZE, 1);
     test_fs_expect_xattr(&t, file, "user.colour", slice_of_text("ember"));
     char target[FS_MAX_SYMLINK_SIZE + 1];
@@ -85,7 +86,7 @@ START_TEST(readers_do_not_wait_for_the_writer)
     struct counter counter = {{count_stayers, true}, 0};
     REQUIRE_OK(fs_readdir(t.fs, ROOT, 0, &counter.lister));
     ck_assert_uint_eq(counter.stayers, 3);
-    writer_unlock(t.fs);
+    fs_writer_unlock(t.fs->writer);
     test_fs_finish(&t);
 }
 
@@ -93,14 +94,6 @@ static void *forget_file(void *entry)
 {
     fs_forget(t.fs, ((const struct stat *)entry)->st_ino, 1);
     return NULL;
-}
-
-static bool deletion_has_started(void)
-{
-    pthread_mutex_lock(&t.fs->deletions.lock);
-    const bool started = t.fs->deletions.started > 0;
-    pthread_mutex_unlock(&t.fs->deletions.lock);
-    return started;
 }
 
 START_TEST(space_that_is_being_freed_is_waited_for)
@@ -115,11 +108,11 @@ START_TEST(space_that_is_being_freed_is_waited_for)
     REQUIRE_OK(fs_unlink(t.fs, ROOT, "old"));
 
     pthread_t forgetter;
-    writer_lock(t.fs);
+    fs_writer_lock(t.fs->writer);
     REQUIRE_OK(pthread_create(&forgetter, NULL, forget_file, &old));
-    while (!deletion_has_started())
+    while (orphans_started(t.fs->orphans) == 0)
         sched_yield();
-    writer_unlock(t.fs);
+    fs_writer_unlock(t.fs->writer);
     struct statvfs after = before;
     if (_i == 0)
         REQUIRE_OK(fs_statfs(t.fs, &after));

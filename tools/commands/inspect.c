@@ -6,7 +6,6 @@
 
 #include "base/text.h"
 #include "fs/check/key_walk.h"
-#include "fs/core/inode.h"
 #include "kv/stats.h"
 #include "tools/cli/store.h"
 #include "tools/commands/commands.h"
@@ -174,7 +173,7 @@ static int inspect(struct fs *fs, struct inspection *inspection, const char *pat
     struct inode inode;
     int result = resolve(fs, path, &ino);
     if (result == 0)
-        result = inode_get(fs, ino, &inode);
+        result = fs_get_inode(fs, ino, &inode);
     if (result)
         return result;
     print_heading(path, &inode);

@@ -115,7 +115,7 @@ static struct mkfs_job parse(struct cli_args *args)
                                 size_format(KV_MIN_STORE_SIZE).text);
         } else if (key == KEY_BLOCK_SIZE) {
             const uint64_t size = cli_size(args, "--block-size", optarg);
-            if (!is_power_of_two(size) || size < FS_MIN_BLOCK_SIZE || size > FS_MAX_BLOCK_SIZE)
+            if (!fs_block_size_is_valid(size))
                 cli_usage_error(args, "--block-size must be a power of two from 4K to 128K");
             job.format.block_size = (uint32_t)size;
         } else if (key == KEY_SPARE) {
