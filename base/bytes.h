@@ -14,6 +14,9 @@
 #define TIB ((uint64_t)1 << 40)
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
+/* The struct of @type whose @member is at @pointer. */
+#define CONTAINER_OF(pointer, type, member) ((type *)((uint8_t *)(pointer)-offsetof(type, member)))
+
 enum {
     VARINT_MAX_SIZE = 10
 };

@@ -27,7 +27,8 @@ struct daemon {
     char directory[PATH_MAX];
     struct mount_entry mount;
     int signals;
-    struct server server;
+    struct barriers barriers;
+    struct server *server;
     struct connection *connection;
     struct invalidator *invalidator; /* or NULL */
     struct sync_hook *sync_hook;     /* or NULL */
@@ -77,7 +78,7 @@ static int catch_signals(void)
 
 static struct daemon *daemon_of(struct sync_listener *listener)
 {
-    return (struct daemon *)((uint8_t *)listener - offsetof(struct daemon, sync_listener));
+    return CONTAINER_OF(listener, struct daemon, sync_listener);
 }
 
 /* sync(2) has no way to report a failure. */
@@ -85,13 +86,13 @@ static void on_sync(struct sync_listener *listener)
 {
     struct daemon *daemon = daemon_of(listener);
     connection_await_page_writes(daemon->connection);
-    kv_sync(daemon->server.kv);
+    kv_sync(daemon->server->kv);
 }
 
 static void on_sync_hook_lost(struct sync_listener *listener)
 {
     struct daemon *daemon = daemon_of(listener);
-    daemon->server.sync_waits = false;
+    daemon->barriers.sync_waits = false;
     log_line(daemon, LOG_WARNING, "ember-sync-hook has gone, so sync(2) is no longer safe");
 }
 
@@ -113,15 +114,15 @@ static void stop_subprocesses(struct daemon *daemon)
 /* @hook_result is that of start_subprocesses(), and @fallback that of kernel_mount(). */
 static void set_up_barriers(struct daemon *daemon, int hook_result, const struct error *fallback)
 {
-    struct server *server = &daemon->server;
+    struct barriers *barriers = &daemon->barriers;
     const bool needs_hook = !connection_knows_syncfs(daemon->connection);
     daemon->sync_listener = (struct sync_listener){on_sync, on_sync_hook_lost};
-    server->syncfs_waits = server->umount_waits && !needs_hook;
-    server->sync_waits = server->syncfs_waits || (needs_hook && hook_result == 0);
+    barriers->syncfs_waits = barriers->umount_waits && !needs_hook;
+    barriers->sync_waits = barriers->syncfs_waits || (needs_hook && hook_result == 0);
     if (needs_hook && hook_result == 0)
         hook_result = sync_hook_start(daemon->sync_hook, &daemon->sync_listener);
     if (!needs_hook || hook_result != 0) {
-        server->sync_waits = server->syncfs_waits;
+        barriers->sync_waits = barriers->syncfs_waits;
         sync_hook_destroy(daemon->sync_hook);
         daemon->sync_hook = NULL;
     }
@@ -129,24 +130,25 @@ static void set_up_barriers(struct daemon *daemon, int hook_result, const struct
     if (fallback->text[0] != '\0')
         error_describe(
             &daemon->warning, "%s; mounted as plain FUSE, where %s do not wait for the data",
-            fallback->text, server->sync_waits ? "syncfs and umount" : "sync, syncfs and umount");
-    else if (needs_hook && !server->sync_waits && geteuid() == 0)
+            fallback->text, barriers->sync_waits ? "syncfs and umount" : "sync, syncfs and umount");
+    else if (needs_hook && !barriers->sync_waits && geteuid() == 0)
         error_describe(&daemon->warning, "cannot hook sync(2): %s; sync does not wait for the data",
                        strerror(-hook_result));
     if (daemon->warning.text[0] != '\0')
         log_line(daemon, LOG_WARNING, daemon->warning.text);
 }
 
-static int attach(struct daemon *daemon, int hook_result, struct error *error)
+static int attach(struct daemon *daemon, const struct mount_options *options, int hook_result,
+                  struct error *error)
 {
-    struct server *server = &daemon->server;
+    struct server *server = daemon->server;
     struct error fallback = {{0}};
-    const int device = kernel_mount(server->file, daemon->source, daemon->directory,
-                                    &server->options, &fallback, error);
+    const int device = kernel_mount(server_file(server), daemon->source, daemon->directory, options,
+                                    &fallback, error);
     if (device < 0)
         return device;
     const bool listed = mount_table_find_canonical(daemon->directory, &daemon->mount) == 0;
-    server->umount_waits = listed && daemon->mount.is_block;
+    daemon->barriers.umount_waits = listed && daemon->mount.is_block;
     if (!daemon->invalidator || invalidator_attach(daemon->invalidator, device) != 0)
         log_line(daemon, LOG_WARNING, "cannot start ember-pages, so lseek will find no holes");
 
@@ -187,11 +189,12 @@ static int start(struct daemon *daemon, const struct daemon_config *config, stru
 
     struct mount_options options = config->options;
     options.allow_other |= geteuid() == 0;
-    int result = server_open(&daemon->server, daemon->source, &options, &daemon->logger, error);
+    int result = server_open(daemon->source, &options, &daemon->logger, &daemon->barriers,
+                             &daemon->server, error);
     if (result == 0) {
-        result = attach(daemon, hook_result, error);
+        result = attach(daemon, &options, hook_result, error);
         if (result != 0)
-            server_close(&daemon->server);
+            server_close(daemon->server);
     }
     if (result != 0) {
         stop_subprocesses(daemon);
@@ -225,16 +228,16 @@ static int serve(struct daemon *daemon, struct error *error)
     if (connection_supervise(daemon->connection, daemon->signals) &&
         read(daemon->signals, &caught, sizeof caught) > 0) {
         log_line(daemon, LOG_NOTICE, "unmounting once no file is open; signal again to stop now");
-        kv_sync(daemon->server.kv); /* SIGKILL may follow; the close reports any failure */
+        kv_sync(daemon->server->kv); /* SIGKILL may follow; the close reports any failure */
         unmounter = begin_unmount(daemon);
         if (unmounter > 0)
             connection_supervise(daemon->connection, daemon->signals);
     }
 
-    file_device_announce_close(daemon->server.file);
+    file_device_announce_close(server_file(daemon->server));
     sync_hook_stop(daemon->sync_hook);
     connection_stop(daemon->connection);
-    const int result = server_close(&daemon->server);
+    const int result = server_close(daemon->server);
     connection_close(daemon->connection);
     stop_subprocesses(daemon);
     if (unmounter > 0)

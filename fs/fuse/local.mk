@@ -23,6 +23,7 @@ libglue_la_SOURCES += fs/fuse/subprocess/invalidator.c fs/fuse/subprocess/invali
 libglue_la_SOURCES += fs/fuse/subprocess/subprocess.c fs/fuse/subprocess/subprocess.h
 libglue_la_SOURCES += fs/fuse/subprocess/sync_hook.c fs/fuse/subprocess/sync_hook.h
 
+libglue_la_SOURCES += fs/fuse/server/barriers.h
 libglue_la_SOURCES += fs/fuse/server/connection.c fs/fuse/server/connection.h
 libglue_la_SOURCES += fs/fuse/server/server.c fs/fuse/server/server.h
 libglue_la_SOURCES += fs/fuse/server/stats_file.c fs/fuse/server/stats_file.h

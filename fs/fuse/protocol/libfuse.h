@@ -7,4 +7,8 @@
 #include <fuse_lowlevel.h>
 #include <linux/fuse.h>
 
+enum {
+    MAX_TRANSFER_SIZE = 1024 * 1024 /* of one read or write */
+};
+
 #endif

@@ -17,7 +17,7 @@ static void on_getattr(fuse_req_t req, fuse_ino_t node, struct fuse_file_info *i
     struct server *server = request_of(req)->server;
     struct stat attributes;
     const int result = stats_file_has_node(node)
-                           ? stats_file_getattr(&server->stats_file, node, &attributes)
+                           ? stats_file_getattr(server->stats_file, node, &attributes)
                            : fs_getattr(server->fs, node, &attributes);
     reply_attributes(req, result, &attributes);
 }
@@ -96,7 +96,7 @@ static void on_getxattr(fuse_req_t req, fuse_ino_t node, const char *name, size_
     int result = -ENODATA;
     if (!stats_file_has_node(node))
         result = fs_getxattr(fs_of(req), node, name, request_of(req)->scratch,
-                             min_size(capacity, CONNECTION_MAX_TRANSFER), &size);
+                             min_size(capacity, MAX_TRANSFER_SIZE), &size);
     reply_xattr(req, result, capacity, size);
 }
 
@@ -107,7 +107,7 @@ static void on_listxattr(fuse_req_t req, fuse_ino_t node, size_t capacity)
     int result = 0;
     if (!stats_file_has_node(node))
         result = fs_listxattr(fs_of(req), &caller.base, node, (char *)request_of(req)->scratch,
-                              min_size(capacity, CONNECTION_MAX_TRANSFER), &size);
+                              min_size(capacity, MAX_TRANSFER_SIZE), &size);
     reply_xattr(req, result, capacity, size);
 }
 
@@ -135,7 +135,7 @@ static void on_statfs(fuse_req_t req, fuse_ino_t node)
     request_await_forgets(request);
     /* Plain FUSE gives no warning of an unmount, but umount(8) asks for these figures first.
      * A failure here is the next fsync's to report. */
-    if (!request->server->umount_waits)
+    if (!request->server->barriers->umount_waits)
         kv_commit(request->server->kv);
     struct statvfs figures;
     const int result = fs_statfs(request->server->fs, &figures);

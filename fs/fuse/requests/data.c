@@ -10,7 +10,7 @@
 static void on_open(fuse_req_t req, fuse_ino_t node, struct fuse_file_info *info)
 {
     (void)node;
-    if (request_of(req)->server->strict_atime)
+    if (server_has_strict_atime(request_of(req)->server))
         fuse_reply_open(req, info);
     else
         reply_result(req, -ENOSYS);
@@ -24,10 +24,10 @@ static void on_read(fuse_req_t req, fuse_ino_t node, size_t size, off_t offset,
     struct server *server = request->server;
     uint8_t *buffer = request->scratch;
     size_t done = 0;
-    size = min_size(size, CONNECTION_MAX_TRANSFER);
+    size = min_size(size, MAX_TRANSFER_SIZE);
     const int result =
         stats_file_has_node(node)
-            ? stats_file_read(&server->stats_file, node, (uint64_t)offset, buffer, size, &done)
+            ? stats_file_read(server->stats_file, node, (uint64_t)offset, buffer, size, &done)
             : fs_read(server->fs, node, (uint64_t)offset, buffer, size, &done);
     if (result == 0)
         fuse_reply_buf(req, (const char *)buffer, done);
@@ -127,7 +127,7 @@ static void on_lseek(fuse_req_t req, fuse_ino_t node, off_t offset, int whence,
     struct request *request = request_of(req);
     const bool is_stats = stats_file_has_node(node);
     struct stat attributes;
-    int result = is_stats ? stats_file_getattr(&request->server->stats_file, node, &attributes)
+    int result = is_stats ? stats_file_getattr(request->server->stats_file, node, &attributes)
                           : fs_getattr(request->server->fs, node, &attributes);
     if (result == 0 && (offset < 0 || offset >= attributes.st_size))
         result = -ENXIO;

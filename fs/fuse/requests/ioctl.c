@@ -41,7 +41,7 @@ static int answer_stats(struct request *request, union message *message)
 
 static int answer_barriers(struct request *request, union message *message)
 {
-    message->barriers = server_barriers(request->server);
+    message->barriers = barriers_for_stats(request->server->barriers);
     return 0;
 }
 

@@ -23,8 +23,8 @@ static void on_lookup(fuse_req_t req, fuse_ino_t dir, const char *name)
     struct fuse_entry_param entry = {0};
     int result;
     if (stats_file_has_name(dir, name)) {
-        result = stats_file_lookup(&server->stats_file, server->kv, server_barriers(server),
-                                   &entry.ino, &entry.attr);
+        result = stats_file_lookup(server->stats_file, server->kv,
+                                   barriers_for_stats(server->barriers), &entry.ino, &entry.attr);
     } else {
         struct stat found = {0}; /* node 0 lets the kernel cache that the name is missing */
         result = fs_lookup(server->fs, dir, name, &found);
@@ -39,7 +39,7 @@ static void on_lookup(fuse_req_t req, fuse_ino_t dir, const char *name)
 static void forget(struct server *server, uint64_t node, uint64_t count)
 {
     if (stats_file_has_node(node))
-        stats_file_forget(&server->stats_file, node);
+        stats_file_forget(server->stats_file, node);
     else
         fs_forget(server->fs, node, count);
 }
@@ -61,7 +61,7 @@ static void on_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_dat
 static void reply_change(fuse_req_t req, int result, const struct stat *made)
 {
     struct server *server = request_of(req)->server;
-    if (result == 0 && server->sync_names) { /* the kernel leaves this to the filesystem */
+    if (result == 0 && server_syncs_names(server)) { /* the kernel leaves this to the filesystem */
         result = fs_sync(server->fs);
         if (result != 0 && made)
             fs_forget(server->fs, made->st_ino, 1);
@@ -195,7 +195,7 @@ static void list(fuse_req_t req, fuse_ino_t dir, size_t size, off_t cookie, bool
         .lister = {take_dirent, attributes},
         .req = req,
         .buffer = (char *)request_of(req)->scratch,
-        .capacity = min_size(size, CONNECTION_MAX_TRANSFER),
+        .capacity = min_size(size, MAX_TRANSFER_SIZE),
     };
     const int result = fs_readdir(fs_of(req), dir, (uint64_t)cookie, &listing.lister);
     if (result == 0)

@@ -7,7 +7,7 @@
 
 static bool in_group(const struct fs_caller *base, uint32_t gid)
 {
-    _Static_assert(NGROUPS_MAX * sizeof(gid_t) <= CONNECTION_MAX_TRANSFER, "scratch holds them");
+    _Static_assert(NGROUPS_MAX * sizeof(gid_t) <= MAX_TRANSFER_SIZE, "scratch holds them");
     const struct caller *caller = (const struct caller *)base;
     gid_t *groups = (gid_t *)request_of(caller->req)->scratch;
     const int count = fuse_req_getgroups(caller->req, NGROUPS_MAX, groups);

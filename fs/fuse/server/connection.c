@@ -20,7 +20,7 @@
 enum {
     /* A request starts just short of a page, so that the data of a write is aligned. */
     REQUEST_OFFSET = MEMORY_PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in),
-    SCRATCH_OFFSET = 2 * MEMORY_PAGE + CONNECTION_MAX_TRANSFER,
+    SCRATCH_OFFSET = 2 * MEMORY_PAGE + MAX_TRANSFER_SIZE,
     LARGE_TRANSFER = 64 * 1024,
     /* The kernel lets at most eight requests overtake a FORGET. */
     REQUESTS_PAST_A_FORGET = 32,
@@ -115,8 +115,7 @@ static bool reply_bare(struct connection *connection, uint64_t unique, int resul
 /* A lone client sends nothing while it waits for one read, so an offer would only slow it. */
 static void before_waiting(struct wait_listener *listener, enum wait_length length)
 {
-    const struct worker *worker =
-        (const struct worker *)((uint8_t *)listener - offsetof(struct worker, listener));
+    const struct worker *worker = CONTAINER_OF(listener, struct worker, listener);
     if (length == WAIT_LONG || worker->is_concurrent)
         thread_pool_offer_device(worker->connection->pool, worker->thread);
 }
@@ -127,7 +126,7 @@ static int prepare(struct thread_pool_job *job, unsigned thread)
     struct worker *worker = &connection->workers[thread];
     if (worker->memory)
         return 0;
-    worker->memory = memory_allocate_pooled(SCRATCH_OFFSET + CONNECTION_MAX_TRANSFER, thread);
+    worker->memory = memory_allocate_pooled(SCRATCH_OFFSET + MAX_TRANSFER_SIZE, thread);
     if (!worker->memory)
         return -ENOMEM;
     worker->listener.warn = before_waiting;
@@ -216,7 +215,7 @@ static void choose_features(struct connection *connection, const struct fuse_ini
     connection->kernel_minor_version = offer->minor;
     reply->flags = offer->flags & WANTED_FEATURES;
     reply->max_write = (uint32_t)connection->max_write;
-    reply->max_pages = (uint16_t)(CONNECTION_MAX_TRANSFER / getpagesize());
+    reply->max_pages = (uint16_t)(MAX_TRANSFER_SIZE / getpagesize());
     reply->max_background = MAX_BACKGROUND;
     reply->congestion_threshold = MAX_BACKGROUND * 3 / 4;
 }
@@ -285,7 +284,7 @@ int connection_open(int device, const struct fuse_lowlevel_ops *operations, stru
     connection->invalidator = invalidator;
     connection->device = device;
     connection->max_write =
-        (size_t)clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, CONNECTION_MAX_TRANSFER);
+        (size_t)clamp_u64(align_down(max_write, MEMORY_PAGE), MEMORY_PAGE, MAX_TRANSFER_SIZE);
     pthread_mutex_init(&connection->receiving, NULL);
 
     int result = start_session(connection, operations);

@@ -6,10 +6,6 @@
 #include "base/bytes.h"
 #include "fs/fuse/protocol/libfuse.h"
 
-enum {
-    CONNECTION_MAX_TRANSFER = 1024 * 1024 /* of one read or write */
-};
-
 struct connection;
 struct invalidator;
 struct server;
@@ -18,7 +14,7 @@ struct server;
 struct request {
     struct server *server;
     const struct fuse_in_header *header; /* as the kernel sent it; its argument follows */
-    uint8_t *scratch;                    /* CONNECTION_MAX_TRANSFER bytes */
+    uint8_t *scratch;                    /* MAX_TRANSFER_SIZE bytes */
 };
 
 /* Takes over @device, even on failure. Agrees on features with the kernel, and starts serving

@@ -1,10 +1,39 @@
 #include "fs/fuse/server/server.h"
 
 #include <errno.h>
+#include <pthread.h>
+#include <stdlib.h>
 #include <sys/mount.h>
 
 #include "fs/fuse/mount/volume.h"
 #include "fs/fuse/threads/ring_reader.h"
+
+struct server_state {
+    struct server parts; /* first, so that a pointer to it leads here */
+    struct file_device *file;
+    struct file_reader *reader; /* of a block device, or NULL */
+
+    pthread_mutex_t lock; /* one remount or grow at a time */
+    struct mount_options options;
+    /* Copies from the options, which requests read without the lock. */
+    _Atomic bool sync_names;
+    _Atomic bool strict_atime;
+};
+
+struct file_device *server_file(const struct server *server)
+{
+    return ((const struct server_state *)server)->file;
+}
+
+bool server_syncs_names(const struct server *server)
+{
+    return ((const struct server_state *)server)->sync_names;
+}
+
+bool server_has_strict_atime(const struct server *server)
+{
+    return ((const struct server_state *)server)->strict_atime;
+}
 
 static bool is_read_only(const struct mount_options *options)
 {
@@ -18,21 +47,16 @@ static enum fs_atime atime_of(const struct mount_options *options)
     return options->flags & MS_STRICTATIME ? FS_STRICTATIME : FS_RELATIME;
 }
 
-static void adopt_options(struct server *server, const struct mount_options *options)
+static void adopt_options(struct server_state *state, const struct mount_options *options)
 {
-    server->options = *options;
-    server->sync_names = options->flags & (MS_SYNCHRONOUS | MS_DIRSYNC);
-    server->strict_atime = atime_of(options) == FS_STRICTATIME;
+    state->options = *options;
+    state->sync_names = options->flags & (MS_SYNCHRONOUS | MS_DIRSYNC);
+    state->strict_atime = atime_of(options) == FS_STRICTATIME;
 }
 
-struct stats_barriers server_barriers(const struct server *server)
+static int open_layers(struct server_state *state, const char *path, struct error *error)
 {
-    return (struct stats_barriers){server->sync_waits, server->syncfs_waits, server->umount_waits};
-}
-
-static int open_layers(struct server *server, const char *path, struct error *error)
-{
-    const struct mount_options *options = &server->options;
+    const struct mount_options *options = &state->options;
     const struct kv_options kv_options = {
         .read_only = is_read_only(options),
         .discard = options->discard,
@@ -40,113 +64,131 @@ static int open_layers(struct server *server, const char *path, struct error *er
         .compression = options->compression,
         .commit_interval_ms = options->commit_interval_ms,
         .cache_size = options->cache_size,
-        .logger = server->logger,
+        .logger = state->parts.logger,
     };
-    const struct fs_options fs_options = {
-        .read_only = is_read_only(options), .atime = atime_of(options), .logger = server->logger};
-    struct device *device = file_device_base(server->file);
+    const struct fs_options fs_options = {.read_only = is_read_only(options),
+                                          .atime = atime_of(options),
+                                          .logger = state->parts.logger};
+    struct device *device = file_device_base(state->file);
 
     int result = volume_check_not_replaced(path, device, error);
     if (result == 0)
-        result = kv_open(device, &kv_options, &server->kv, error);
+        result = kv_open(device, &kv_options, &state->parts.kv, error);
     if (result == 0)
-        result = fs_open(server->kv, &fs_options, &server->fs, error);
+        result = fs_open(state->parts.kv, &fs_options, &state->parts.fs, error);
     if (result != 0)
         return result;
-    result = activity_create(&server->activity);
+    result = activity_create(&state->parts.activity);
     if (result == 0)
-        result = kv_start_threads(server->kv);
+        result = stats_file_create(&state->parts.stats_file);
     if (result == 0)
-        result = syncer_create(server->fs, &server->syncer);
+        result = kv_start_threads(state->parts.kv);
+    if (result == 0)
+        result = syncer_create(state->parts.fs, &state->parts.syncer);
     return result == 0 ? 0 : error_set(error, result, "cannot start: %s", strerror(-result));
 }
 
-int server_open(struct server *server, const char *path, const struct mount_options *options,
-                struct logger *logger, struct error *error)
+/* All that outlives the filesystem and the store. */
+static void release(struct server_state *state)
 {
-    *server = (struct server){.logger = logger, .admin = PTHREAD_MUTEX_INITIALIZER};
-    stats_file_init(&server->stats_file);
-    adopt_options(server, options);
+    ring_reader_destroy(state->reader);
+    file_device_close(state->file);
+    if (state->parts.activity)
+        activity_destroy(state->parts.activity);
+    stats_file_destroy(state->parts.stats_file);
+    free(state);
+}
+
+int server_open(const char *path, const struct mount_options *options, struct logger *logger,
+                const struct barriers *barriers, struct server **out, struct error *error)
+{
+    struct server_state *state = malloc(sizeof *state);
+    if (!state)
+        return error_set(error, -ENOMEM, "cannot start: %s", strerror(ENOMEM));
+    *state = (struct server_state){.parts = {.logger = logger, .barriers = barriers},
+                                   .lock = PTHREAD_MUTEX_INITIALIZER};
+    adopt_options(state, options);
     const enum file_access access = is_read_only(options) ? FILE_READ_ONLY : FILE_READ_WRITE;
-    int result = volume_open(path, access, &server->file, error);
-    if (result != 0)
+    int result = volume_open(path, access, &state->file, error);
+    if (result != 0) {
+        free(state);
         return result;
+    }
     /* An image is mostly in the page cache, where there is nothing to wait for. */
-    server->reader = file_device_is_block(server->file) ? ring_reader_create() : NULL;
-    file_device_set_reader(server->file, server->reader);
-    result = open_layers(server, path, error);
-    if (result == 0)
+    state->reader = file_device_is_block(state->file) ? ring_reader_create() : NULL;
+    file_device_set_reader(state->file, state->reader);
+    result = open_layers(state, path, error);
+    if (result == 0) {
+        *out = &state->parts;
         return 0;
-    if (server->activity)
-        activity_destroy(server->activity);
-    if (server->fs)
-        fs_abandon(server->fs);
-    if (server->kv)
-        kv_abandon(server->kv);
-    ring_reader_destroy(server->reader);
-    file_device_close(server->file);
+    }
+    if (state->parts.fs)
+        fs_abandon(state->parts.fs);
+    if (state->parts.kv)
+        kv_abandon(state->parts.kv);
+    release(state);
     return result;
 }
 
 int server_close(struct server *server)
 {
-    file_device_announce_close(server->file);
+    struct server_state *state = (struct server_state *)server;
+    file_device_announce_close(state->file);
     syncer_destroy(server->syncer);
     const int fs_result = fs_close(server->fs);
     const int kv_result = kv_close(server->kv);
-    ring_reader_destroy(server->reader);
-    file_device_close(server->file);
-    activity_destroy(server->activity);
-    stats_file_destroy(&server->stats_file);
+    release(state);
     return kv_result != 0 ? kv_result : fs_result;
 }
 
-static int set_read_only(struct server *server, bool read_only, struct error *error)
+static int set_read_only(struct server_state *state, bool read_only, struct error *error)
 {
-    int result = read_only ? 0 : file_device_make_writable(server->file, error);
+    int result = read_only ? 0 : file_device_make_writable(state->file, error);
     if (result != 0)
         return result;
-    result = fs_set_read_only(server->fs, read_only);
+    result = fs_set_read_only(state->parts.fs, read_only);
     if (result != 0)
         error_describe(error, "cannot become %s: %s", read_only ? "read-only" : "writable",
                        strerror(-result));
     return result;
 }
 
-static int change_options(struct server *server, const struct mount_options *options,
+static int change_options(struct server_state *state, const struct mount_options *options,
                           struct error *error)
 {
-    const char *fixed = mount_options_fixed_difference(options, &server->options);
+    const char *fixed = mount_options_fixed_difference(options, &state->options);
     if (fixed)
         return error_set(error, -EINVAL, "a remount cannot change '%s': unmount first", fixed);
-    if (is_read_only(options) != is_read_only(&server->options)) {
-        const int result = set_read_only(server, is_read_only(options), error);
+    if (is_read_only(options) != is_read_only(&state->options)) {
+        const int result = set_read_only(state, is_read_only(options), error);
         if (result != 0)
             return result;
     }
-    fs_set_atime(server->fs, atime_of(options));
-    adopt_options(server, options);
+    fs_set_atime(state->parts.fs, atime_of(options));
+    adopt_options(state, options);
     return 0;
 }
 
 int server_remount(struct server *server, const char *options, struct error *error)
 {
-    pthread_mutex_lock(&server->admin);
-    struct mount_options wanted = server->options;
+    struct server_state *state = (struct server_state *)server;
+    pthread_mutex_lock(&state->lock);
+    struct mount_options wanted = state->options;
     wanted.sloppy = true; /* the client has judged unknown options */
     int result = mount_options_parse(options, &wanted, error);
     if (result == 0)
-        result = change_options(server, &wanted, error);
-    pthread_mutex_unlock(&server->admin);
+        result = change_options(state, &wanted, error);
+    pthread_mutex_unlock(&state->lock);
     return result;
 }
 
 int server_grow(struct server *server, uint64_t size, struct error *error)
 {
-    pthread_mutex_lock(&server->admin);
-    const int result = is_read_only(&server->options)
+    struct server_state *state = (struct server_state *)server;
+    pthread_mutex_lock(&state->lock);
+    const int result = is_read_only(&state->options)
                            ? error_set(error, -EROFS, "is mounted read-only")
-                           : volume_grow(server->file, server->kv, size, error);
-    pthread_mutex_unlock(&server->admin);
+                           : volume_grow(state->file, state->parts.kv, size, error);
+    pthread_mutex_unlock(&state->lock);
     return result;
 }

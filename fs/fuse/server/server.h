@@ -1,43 +1,38 @@
-/* All that a mount serves from: the volume, its store and its files. */
+/* Opens and closes all that a mount serves from, and owns its options. */
 #ifndef FS_FUSE_SERVER_SERVER_H
 #define FS_FUSE_SERVER_SERVER_H
 
-#include <stdatomic.h>
-
 #include "fs/fuse/mount/options.h"
+#include "fs/fuse/server/barriers.h"
 #include "fs/fuse/server/stats_file.h"
 #include "fs/fuse/threads/syncer.h"
 #include "fs/stats/activity.h"
 #include "kv/device/file_device.h"
 
+/* The parts that requests are served from. These pointers never change, and each part does its own
+ * locking. */
 struct server {
-    struct file_device *file;
-    struct file_reader *reader; /* of a block device, or NULL */
     struct kv *kv;
     struct fs *fs;
     struct syncer *syncer;
     struct activity *activity;
+    struct stats_file *stats_file;
     struct logger *logger;
-    struct stats_file stats_file;
-    _Atomic bool sync_names; /* mounted with sync or dirsync */
-    _Atomic bool strict_atime;
-    /* Whether these calls wait for us. */
-    _Atomic bool sync_waits;
-    _Atomic bool syncfs_waits;
-    _Atomic bool umount_waits;
-
-    pthread_mutex_t admin; /* one remount or grow at a time; guards what follows */
-    struct mount_options options;
+    const struct barriers *barriers;
 };
 
-struct stats_barriers server_barriers(const struct server *server);
+/* The image or device, for mounting it. */
+struct file_device *server_file(const struct server *server);
+/* Whether it is mounted with sync or dirsync. */
+bool server_syncs_names(const struct server *server);
+bool server_has_strict_atime(const struct server *server);
 
 /* Each returns 0 or a negative errno. */
 
-/* Opens the volume at @path and recovers it. @logger must outlive the server. */
-int server_open(struct server *server, const char *path, const struct mount_options *options,
-                struct logger *logger, struct error *error);
-/* Makes everything durable and unlocks the volume, as far as errors allow. */
+/* Opens the volume at @path and recovers it. @logger and @barriers must outlive the server. */
+int server_open(const char *path, const struct mount_options *options, struct logger *logger,
+                const struct barriers *barriers, struct server **out, struct error *error);
+/* Makes everything durable and unlocks the volume, as far as errors allow, and frees @server. */
 int server_close(struct server *server);
 
 int server_remount(struct server *server, const char *options, struct error *error);

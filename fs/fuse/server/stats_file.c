@@ -1,12 +1,30 @@
 #include "fs/fuse/server/stats_file.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 /* Inode numbers count up from 1, and never get this far. */
 #define FIRST_NODE ((uint64_t)1 << 63)
 #define SHOWN_INO (FIRST_NODE - 1)
+
+enum {
+    STATS_FILE_SNAPSHOTS = 256 /* past this many in use, the oldest gives -ESTALE */
+};
+
+struct stats_snapshot {
+    uint64_t node; /* 0: unused */
+    char *text;
+    size_t size;
+    struct timespec taken;
+};
+
+struct stats_file {
+    pthread_mutex_t lock;
+    uint64_t lookups;
+    struct stats_snapshot snapshots[STATS_FILE_SNAPSHOTS];
+};
 
 bool stats_file_has_name(uint64_t dir, const char *name)
 {
@@ -18,15 +36,23 @@ bool stats_file_has_node(uint64_t node)
     return node >= FIRST_NODE;
 }
 
-void stats_file_init(struct stats_file *file)
+int stats_file_create(struct stats_file **out)
 {
-    *file = (struct stats_file){.lock = PTHREAD_MUTEX_INITIALIZER};
+    *out = calloc(1, sizeof **out);
+    if (!*out)
+        return -ENOMEM;
+    pthread_mutex_init(&(*out)->lock, NULL);
+    return 0;
 }
 
 void stats_file_destroy(struct stats_file *file)
 {
+    if (!file)
+        return;
     for (size_t i = 0; i < STATS_FILE_SNAPSHOTS; i++)
         free(file->snapshots[i].text);
+    pthread_mutex_destroy(&file->lock);
+    free(file);
 }
 
 static struct stat attributes_of(const struct stats_snapshot *snapshot)

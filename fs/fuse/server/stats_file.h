@@ -5,32 +5,17 @@
 #ifndef FS_FUSE_SERVER_STATS_FILE_H
 #define FS_FUSE_SERVER_STATS_FILE_H
 
-#include <pthread.h>
-
 #include "fs/fs.h"
 #include "fs/stats/stats_json.h"
 
-enum {
-    STATS_FILE_SNAPSHOTS = 256 /* past this many in use, the oldest gives -ESTALE */
-};
-
-struct stats_snapshot {
-    uint64_t node; /* 0: unused */
-    char *text;
-    size_t size;
-    struct timespec taken;
-};
-
-struct stats_file {
-    pthread_mutex_t lock;
-    uint64_t lookups;
-    struct stats_snapshot snapshots[STATS_FILE_SNAPSHOTS];
-};
+struct stats_file;
 
 bool stats_file_has_name(uint64_t dir, const char *name);
 bool stats_file_has_node(uint64_t node);
 
-void stats_file_init(struct stats_file *file);
+/* Returns 0 or -ENOMEM. */
+int stats_file_create(struct stats_file **out);
+/* Accepts NULL. */
 void stats_file_destroy(struct stats_file *file);
 
 /* These return 0 or a negative errno. */

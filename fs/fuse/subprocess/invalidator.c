@@ -7,11 +7,11 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "fs/fuse/server/connection.h"
+#include "fs/fuse/protocol/libfuse.h"
 #include "fs/fuse/subprocess/subprocess.h"
 
 enum {
-    REQUEST_SIZE = CONNECTION_MAX_TRANSFER + FUSE_MIN_READ_BUFFER,
+    REQUEST_SIZE = MAX_TRANSFER_SIZE + FUSE_MIN_READ_BUFFER,
     TICK_MS = 1,
     LAST_REFUSALS = 64,
 };

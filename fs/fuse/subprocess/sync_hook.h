@@ -20,8 +20,7 @@ struct sync_listener {
     void (*lost)(struct sync_listener *listener);
 };
 
-/* Starts the subprocess: see subprocess_start(). Returns 0 or a negative errno, as does the next.
- */
+/* Fails like subprocess_start(), which it calls. The next also returns 0 or a negative errno. */
 int sync_hook_create(struct sync_hook **out);
 /* Needs CAP_SYS_ADMIN. Call it after mounting: sync(2) takes filesystems in that order. */
 int sync_hook_start(struct sync_hook *hook, struct sync_listener *listener);
