@@ -10,7 +10,9 @@
 #ifndef LIB_CF_STORE_H
 #define LIB_CF_STORE_H
 
-#include "lib/cf.h"
+#include "base/bytes.h"
+#include "lib/cf_config.h"
+#include "lib/emberkv.h"
 
 enum {
     CF_MAX_PAGE_SIZE = 512

@@ -8,7 +8,7 @@ EXTRA_DIST += lib/emberkv.map
 
 # Stored cuckoo filters. They use the library from outside, and are no part of it.
 noinst_LTLIBRARIES += libcf.la
-libcf_la_SOURCES = lib/cf.c lib/cf.h lib/cf_store.c lib/cf_store.h
+libcf_la_SOURCES = lib/cf.c lib/cf.h lib/cf_config.h lib/cf_store.c lib/cf_store.h
 
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = lib/emberkv.pc
