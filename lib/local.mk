@@ -3,7 +3,7 @@ dist_doc_DATA += lib/example.c
 
 # The library's own code, for the emberfs program and the tests to link statically.
 noinst_LTLIBRARIES += libapi.la
-libapi_la_SOURCES = lib/emberkv.c lib/emberkv_batch.c lib/emberkv_open.c lib/handle.h
+libapi_la_SOURCES = lib/emberkv_batch.c lib/emberkv_open.c lib/emberkv_pairs.c lib/handle.h
 EXTRA_DIST += lib/emberkv.map
 
 # Stored cuckoo filters. They use the library from outside, and are no part of it.
