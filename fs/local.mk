@@ -16,6 +16,7 @@ libfs_la_SOURCES += fs/ops/update.c fs/ops/update.h fs/ops/write.c fs/ops/xattr.
 libfs_la_SOURCES += fs/check/check.c fs/check/check.h fs/check/checker.c fs/check/checker.h
 libfs_la_SOURCES += fs/check/files.c fs/check/find_damaged.c fs/check/key_walk.c fs/check/key_walk.h
 libfs_la_SOURCES += fs/check/report.h fs/check/scan.c fs/check/sets.c fs/check/tree.c
+libfs_la_SOURCES += fs/check/verify.c fs/check/verify.h
 
 libfs_la_SOURCES += fs/salvage/inventory.c fs/salvage/inventory.h
 libfs_la_SOURCES += fs/salvage/salvage.c fs/salvage/salvage.h

@@ -1,6 +1,7 @@
 /* fs_check(): the order of its steps, the store's own records, and the volume. */
 #include "fs/check/check.h"
 #include "fs/check/checker.h"
+#include "fs/check/verify.h"
 #include "fs/ondisk/identify.h"
 #include "kv/admin.h"
 #include "kv/stats.h"
@@ -10,14 +11,9 @@
 
 static struct kv_verdict verify_store(struct checker *checker)
 {
-    struct kv_stats stats;
-    kv_get_stats(checker->kv, &stats);
     struct kv_verdict verdict = {0};
-    checker_fail(checker, kv_verify_structure(checker->kv, &verdict));
-    for (uint32_t i = 0; i < stats.segment_count && !checker->failure; i++) {
-        checker_fail(checker, kv_verify_segment(checker->kv, i, &verdict));
-        checker_progress(checker, "verifying records", i + 1, stats.segment_count);
-    }
+    if (!checker->failure)
+        checker_fail(checker, verify_records(checker->kv, checker->observer, &verdict));
     return verdict;
 }
 

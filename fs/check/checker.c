@@ -54,9 +54,7 @@ void checker_fault(struct checker *checker, struct checked_inode *checked, const
 
 void checker_progress(struct checker *checker, const char *phase, uint64_t done, uint64_t total)
 {
-    struct fs_observer *observer = checker->observer;
-    if (observer->progress && !observer->progress(observer, phase, min_u64(done, total), total))
-        checker_fail(checker, -ECANCELED);
+    checker_fail(checker, report_progress(checker->observer, phase, done, total));
 }
 
 struct slice checker_copy(struct checker *checker, struct slice bytes)

@@ -46,13 +46,6 @@ struct owned_chunk {
     uint32_t last_size; /* the bytes stored in its last block */
 };
 
-struct checked_node {
-    uint64_t owner;
-    uint64_t index;
-    unsigned level;
-    struct set_node node;
-};
-
 /* One for each name in a list, and one for each value. */
 struct checked_xattr {
     uint64_t ino;
@@ -87,7 +80,7 @@ struct checker {
     LIST_OF(struct checked_inode) inodes; /* in order of number */
     LIST_OF(struct checked_entry) entries;
     LIST_OF(struct owned_chunk) members; /* blocks; later also positions and orphans */
-    LIST_OF(struct checked_node) nodes;  /* as stored */
+    LIST_OF(struct keyed_node) nodes;    /* as stored */
     LIST_OF(struct checked_xattr) xattrs;
     LIST_OF(struct slice) invalid_keys; /* keys that make no sense, or whose values make none */
     struct byte_pool *pool;

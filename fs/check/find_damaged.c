@@ -26,13 +26,9 @@ struct search {
     uint64_t total;
 };
 
-static int report_progress(const struct search *search)
+static int report_search(const struct search *search)
 {
-    struct fs_observer *observer = search->observer;
-    const uint64_t done = min_u64(search->visited, search->total);
-    return !observer->progress || observer->progress(observer, "reading files", done, search->total)
-               ? 0
-               : -ECANCELED;
+    return report_progress(search->observer, "reading files", search->visited, search->total);
 }
 
 static int probe_key(struct key_visitor *visitor, struct key key)
@@ -44,7 +40,7 @@ static int probe_key(struct key_visitor *visitor, struct key key)
     probe->is_damaged |= result == -EIO;
     /* Now and then inside a large file too, so that the search can be cancelled. */
     if (result == 0 && key.index % SET_FANOUT == 0)
-        return report_progress(probe->search);
+        return report_search(probe->search);
     return result == -EIO || result == -ENOENT ? 0 : result;
 }
 
@@ -104,5 +100,5 @@ int fs_find_damaged(struct fs *fs, struct fs_observer *observer, uint64_t *damag
     free(search.directories.items);
     *damaged_files = search.damaged_files;
     search.visited = search.total;
-    return result ? result : report_progress(&search);
+    return result ? result : report_search(&search);
 }

@@ -2,8 +2,9 @@
 #ifndef FS_CHECK_REPORT_H
 #define FS_CHECK_REPORT_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "base/bytes.h"
+
+#include <errno.h>
 
 /* Embed it to give the functions more state. Any of them may be NULL. Texts and paths hold names
  * as they are: escape them before they reach a terminal. */
@@ -16,6 +17,15 @@ struct fs_observer {
     bool (*progress)(struct fs_observer *observer, const char *phase, uint64_t done,
                      uint64_t total);
 };
+
+/* Returns -ECANCELED if @observer wants the work to stop. @done may overshoot. */
+static inline int report_progress(struct fs_observer *observer, const char *phase, uint64_t done,
+                                  uint64_t total)
+{
+    if (!observer->progress || observer->progress(observer, phase, min_u64(done, total), total))
+        return 0;
+    return -ECANCELED;
+}
 
 struct fs_check_result {
     uint64_t problems;      /* found; 0 means clean. Orphans that a crash left are no problem. */

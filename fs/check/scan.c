@@ -97,7 +97,7 @@ static bool note_entry(struct checker *checker, struct key key, struct slice val
 
 static bool note_set_node(struct checker *checker, struct key key, struct slice value)
 {
-    struct checked_node checked = {.owner = key.owner, .index = key.index, .level = key.level};
+    struct keyed_node checked = {.owner = key.owner, .index = key.index, .level = key.level};
     if (!set_node_decode(value, key.level, &checked.node))
         return false;
     CHECKER_ADD(checker, checker->nodes, checked);

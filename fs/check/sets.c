@@ -6,20 +6,20 @@
 #include <inttypes.h>
 
 struct built_nodes {
-    LIST_OF(struct checked_node) list;
+    LIST_OF(struct keyed_node) list;
 };
 
 /* Builds one set from the bottom up, given its chunks in order. */
 struct builder {
     struct checker *checker;
     struct built_nodes *built;
-    struct checked_node open[SET_MAX_HEIGHT + 1]; /* the node being filled at each level */
+    struct keyed_node open[SET_MAX_HEIGHT + 1]; /* the node being filled at each level */
 };
 
 static void close_node(struct builder *builder, unsigned level)
 {
-    struct checked_node *child = &builder->open[level];
-    struct checked_node *parent = &builder->open[level + 1];
+    struct keyed_node *child = &builder->open[level];
+    struct keyed_node *parent = &builder->open[level + 1];
     if (set_node_is_partial(child->node))
         CHECKER_ADD(builder->checker, builder->built->list, *child);
     parent->node = set_node_with_child(parent->node, child->index, child->node);
@@ -35,11 +35,11 @@ static struct set_root build_set(struct checker *checker, struct built_nodes *bu
     for (size_t i = 0; i < count; i++) {
         const struct chunk chunk = members[i].chunk;
         for (unsigned level = 0; level < height; level++) {
-            struct checked_node *open = &builder.open[level];
+            struct keyed_node *open = &builder.open[level];
             const uint64_t index = chunk.base >> (SET_FANOUT_BITS * (level + 1));
             if (i > 0 && open->index != index)
                 close_node(&builder, level);
-            *open = (struct checked_node){members[i].owner, index, level, open->node};
+            *open = (struct keyed_node){members[i].owner, index, level, open->node};
         }
         builder.open[0].node = (struct set_node){chunk.bits, chunk.bits};
     }
@@ -85,17 +85,8 @@ static void check_members(struct checker *checker, struct checked_inode *checked
         checker->result->blocks += count;
 }
 
-static int compare_nodes(const void *left, const void *right)
-{
-    const struct checked_node *a = left;
-    const struct checked_node *b = right;
-    if (a->owner != b->owner)
-        return compare_u64(a->owner, b->owner);
-    return a->level != b->level ? compare_u64(a->level, b->level) : compare_u64(a->index, b->index);
-}
-
 /* Stores @node, or deletes its key if it is not @wanted. One problem is enough for a set. */
-static void mend_node(struct checker *checker, const struct checked_node *node, bool wanted,
+static void mend_node(struct checker *checker, const struct keyed_node *node, bool wanted,
                       uint64_t *reported)
 {
     if (node->owner != *reported && node->owner == ORPHANS_OWNER)
@@ -114,17 +105,17 @@ static void mend_node(struct checker *checker, const struct checked_node *node, 
 
 static void compare_with_stored(struct checker *checker, struct built_nodes *built)
 {
-    LIST_SORT(built->list, compare_nodes);
-    LIST_SORT(checker->nodes, compare_nodes);
-    const struct checked_node *wanted = built->list.items;
-    const struct checked_node *stored = checker->nodes.items;
+    LIST_SORT(built->list, compare_keyed_nodes);
+    LIST_SORT(checker->nodes, compare_keyed_nodes);
+    const struct keyed_node *wanted = built->list.items;
+    const struct keyed_node *stored = checker->nodes.items;
     uint64_t reported = UINT64_MAX;
     size_t next = 0;
     for (size_t i = 0; i < built->list.count; i++) {
-        while (next < checker->nodes.count && compare_nodes(&stored[next], &wanted[i]) < 0)
+        while (next < checker->nodes.count && compare_keyed_nodes(&stored[next], &wanted[i]) < 0)
             mend_node(checker, &stored[next++], false, &reported);
         const bool exists =
-            next < checker->nodes.count && compare_nodes(&stored[next], &wanted[i]) == 0;
+            next < checker->nodes.count && compare_keyed_nodes(&stored[next], &wanted[i]) == 0;
         if (!exists || !set_nodes_equal(stored[next].node, wanted[i].node))
             mend_node(checker, &wanted[i], true, &reported);
         next += exists;

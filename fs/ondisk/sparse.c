@@ -1,5 +1,7 @@
 #include "fs/ondisk/sparse.h"
 
+#include "base/list.h"
+
 #include <assert.h>
 #include <errno.h>
 
@@ -210,4 +212,13 @@ int sparse_next_gap(const struct sparse *set, uint64_t from, uint64_t *gap)
     uint64_t bits;
     *gap = from;
     return search(set, true, gap, &bits);
+}
+
+int compare_keyed_nodes(const void *left, const void *right)
+{
+    const struct keyed_node *a = left;
+    const struct keyed_node *b = right;
+    if (a->owner != b->owner)
+        return compare_u64(a->owner, b->owner);
+    return a->level != b->level ? compare_u64(a->level, b->level) : compare_u64(a->index, b->index);
 }

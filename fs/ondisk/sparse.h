@@ -90,4 +90,15 @@ int sparse_next_gap(const struct sparse *set, uint64_t from, uint64_t *gap);
 /* What @parent becomes when its child number @index, counted along the child's level, is @child. */
 struct set_node set_node_with_child(struct set_node parent, uint64_t index, struct set_node child);
 
+/* A node with what its key says, for those who gather the nodes of all sets. */
+struct keyed_node {
+    uint64_t owner;
+    uint64_t index;
+    unsigned level;
+    struct set_node node;
+};
+
+/* Their order, for qsort(). */
+int compare_keyed_nodes(const void *left, const void *right);
+
 #endif

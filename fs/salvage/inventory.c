@@ -50,8 +50,8 @@ static int add_entry(struct inventory *inventory, struct key *key,
 static int add_node(struct inventory *inventory, struct key key,
                     const struct kv_candidate *candidate)
 {
-    struct found_node found = {key.owner, key.index, key.level, {0, 0}, candidate->earliest};
-    if (!set_node_decode(candidate->value, key.level, &found.node))
+    struct found_node found = {{key.owner, key.index, key.level, {0, 0}}, candidate->earliest};
+    if (!set_node_decode(candidate->value, key.level, &found.keyed.node))
         return -EBADMSG;
     return LIST_ADD(inventory->nodes, found) ? 0 : -ENOMEM;
 }
@@ -126,15 +126,6 @@ static int compare_entries(const void *left, const void *right)
                                       : compare_u64(a->is_listing, b->is_listing);
 }
 
-static int compare_nodes(const void *left, const void *right)
-{
-    const struct found_node *a = left;
-    const struct found_node *b = right;
-    if (a->owner != b->owner)
-        return compare_u64(a->owner, b->owner);
-    return a->level != b->level ? compare_u64(a->level, b->level) : compare_u64(a->index, b->index);
-}
-
 static int compare_xattrs(const void *left, const void *right)
 {
     const struct found_xattr *a = left;
@@ -146,7 +137,7 @@ void inventory_sort(struct inventory *inventory)
 {
     LIST_SORT(inventory->inodes, compare_inodes);
     LIST_SORT(inventory->entries, compare_entries);
-    LIST_SORT(inventory->nodes, compare_nodes);
+    LIST_SORT(inventory->nodes, compare_keyed_nodes);
     LIST_SORT(inventory->xattrs, compare_xattrs);
 }
 
@@ -219,11 +210,11 @@ static struct coverage cover(const struct inventory *inventory, uint64_t owner, 
             return (struct coverage){node.any & bit ? COVERS_ALL : COVERS_NONE, earliest};
         if (level == rank)
             return (struct coverage){COVERS_PART, earliest};
-        const struct found_node wanted = {.owner = owner, .index = child, .level = level - 1};
-        const struct found_node *found = LIST_FIND(inventory->nodes, &wanted, compare_nodes);
+        const struct keyed_node wanted = {.owner = owner, .index = child, .level = level - 1};
+        const struct found_node *found = LIST_FIND(inventory->nodes, &wanted, compare_keyed_nodes);
         if (!found)
             return (struct coverage){COVERS_UNKNOWN, 0};
-        node = found->node;
+        node = found->keyed.node;
         earliest = found->earliest;
     }
 }

@@ -8,7 +8,7 @@
 #define FS_SALVAGE_INVENTORY_H
 
 #include "base/list.h"
-#include "fs/ondisk/layout.h"
+#include "fs/ondisk/sparse.h"
 #include "kv/salvage.h"
 
 /* When a record was true: see struct kv_candidate. */
@@ -42,10 +42,7 @@ struct found_entry {
 };
 
 struct found_node {
-    uint64_t owner;
-    uint64_t index;
-    unsigned level;
-    struct set_node node;
+    struct keyed_node keyed; /* first, for compare_keyed_nodes() */
     uint64_t earliest;
 };
 

@@ -7,6 +7,7 @@
 
 #include "base/text.h"
 #include "fs/check/check.h"
+#include "fs/check/verify.h"
 #include "fs/fuse/mount/volume.h"
 #include "fs/salvage/salvage.h"
 #include "kv/admin.h"
@@ -183,19 +184,6 @@ static int check_store(struct fsck *fsck, struct kv *kv, bool repair)
     return summarize(fsck, &found);
 }
 
-static int verify_pairs(struct fsck *fsck, struct kv *kv, struct kv_verdict *verdict)
-{
-    struct kv_stats stats;
-    kv_get_stats(kv, &stats);
-    *verdict = (struct kv_verdict){0};
-    int result = kv_verify_structure(kv, verdict);
-    for (uint32_t n = 0; n < stats.segment_count && result == 0; n++)
-        result = show_progress(&fsck->observer, "verifying records", n, stats.segment_count)
-                     ? kv_verify_segment(kv, n, verdict)
-                     : -ECANCELED;
-    return result;
-}
-
 static uint64_t problems_of(const struct kv_verdict *verdict)
 {
     return verdict->bad_records + verdict->bad_copies + verdict->bad_accounts;
@@ -211,12 +199,12 @@ static int check_pairs(struct fsck *fsck, struct kv *kv, bool repair)
     }
     struct kv_verdict verdict;
     uint64_t dropped = 0;
-    int result = verify_pairs(fsck, kv, &verdict);
+    int result = verify_records(kv, &fsck->observer, &verdict);
     const uint64_t problems = problems_of(&verdict);
     if (result == 0 && repair && !is_preen && (problems > 0 || has_seen_damage(kv))) {
         result = kv_drop_damaged(kv, &dropped);
         if (result == 0)
-            result = verify_pairs(fsck, kv, &verdict);
+            result = verify_records(kv, &fsck->observer, &verdict);
     }
     if (result)
         return fail(fsck, error_set(&fsck->error, result, "cannot finish the check: %s",
