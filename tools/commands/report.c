@@ -7,10 +7,10 @@
 #include "tools/display/explain.h"
 #include "tools/display/report_page.h"
 
-#define LOOK_INTERVAL_NS (50 * NS_PER_MS)
+#define POLL_INTERVAL_NS (50 * NS_PER_MS)
 
 enum {
-    LOOKS_PER_ROLL_CALL = 5
+    POLLS_PER_WRITERS_POLL = 5
 };
 
 struct report {
@@ -21,10 +21,10 @@ struct report {
     struct recording recording;
 };
 
-static int look(struct recording *recording, unsigned parts)
+static int take_sample(struct recording *recording, unsigned parts)
 {
     /* Naming the files costs the daemon more than the counters do. */
-    if (parts != WATCH_STATS || recording->timeline.offered % LOOKS_PER_ROLL_CALL == 0)
+    if (parts != WATCH_STATS || recording->timeline.offered % POLLS_PER_WRITERS_POLL == 0)
         parts |= WATCH_WRITERS;
     const int result = watch_poll(&recording->watch, parts);
     if (result == 0)
@@ -36,20 +36,20 @@ static int look(struct recording *recording, unsigned parts)
 static bool wait_for_end(struct report *report)
 {
     if (report->recording.command[0])
-        return child_supervise(&report->child, &report->signals, LOOK_INTERVAL_NS);
+        return child_supervise(&report->child, &report->signals, POLL_INTERVAL_NS);
     const uint64_t elapsed = clock_now_ns() - report->recording.timeline.samples[0].time_ns;
     const uint64_t left = report->duration_ns == 0
                               ? UINT64_MAX
                               : report->duration_ns - min_u64(elapsed, report->duration_ns);
-    return signals_wait(&report->signals, min_u64(left, LOOK_INTERVAL_NS)) != 0 ||
-           left <= LOOK_INTERVAL_NS;
+    return signals_wait(&report->signals, min_u64(left, POLL_INTERVAL_NS)) != 0 ||
+           left <= POLL_INTERVAL_NS;
 }
 
 static bool begin(struct report *report)
 {
     struct recording *recording = &report->recording;
     recording->started = time(NULL);
-    if (look(recording, WATCH_SYNC | WATCH_SEGMENTS) < 0) {
+    if (take_sample(recording, WATCH_SYNC | WATCH_SEGMENTS) < 0) {
         watch_fail(&recording->watch);
         return false;
     }
@@ -68,9 +68,9 @@ static int follow(struct report *report)
     struct recording *recording = &report->recording;
     int result = 0;
     while (result == 0 && !wait_for_end(report))
-        result = look(recording, WATCH_STATS);
+        result = take_sample(recording, WATCH_STATS);
     if (result == 0)
-        result = look(recording, WATCH_SYNC | WATCH_SEGMENTS);
+        result = take_sample(recording, WATCH_SYNC | WATCH_SEGMENTS);
     if (result < 0)
         watch_fail(&recording->watch);
     while (!child_supervise(&report->child, &report->signals, NS_PER_SECOND))

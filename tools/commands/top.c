@@ -14,7 +14,7 @@ struct schedule {
     uint64_t updates;
 };
 
-static int look(struct top_view *view, unsigned parts)
+static int take_sample(struct top_view *view, unsigned parts)
 {
     const int result = watch_poll(&view->watch, parts);
     if (result < 0)
@@ -67,7 +67,7 @@ static int show_lines(struct top_view *view, const struct schedule *schedule)
     print_header();
     for (uint64_t done = 0; done < schedule->updates && fflush(stdout) == 0; done++) {
         clock_sleep_ns(schedule->interval_ns);
-        const int result = look(view, WATCH_STATS);
+        const int result = take_sample(view, WATCH_STATS);
         if (result < 0)
             return result;
         print_line(view);
@@ -100,7 +100,7 @@ static int show_screens(struct top_view *view, const struct schedule *schedule)
     for (uint64_t done = 0; done < schedule->updates && result == 0; done++) {
         if (!interact(view, view->watch.now.time_ns + schedule->interval_ns))
             break;
-        result = look(view, WATCH_SEGMENTS | WATCH_WRITERS);
+        result = take_sample(view, WATCH_SEGMENTS | WATCH_WRITERS);
     }
     canvas_stop();
     return result;
@@ -119,7 +119,7 @@ static int run_top(struct cli_args *args)
     view.watch.directory = cli_operand(args, "DIR");
     cli_end_operands(args);
 
-    int result = look(&view, WATCH_SEGMENTS | WATCH_WRITERS);
+    int result = take_sample(&view, WATCH_SEGMENTS | WATCH_WRITERS);
     if (result == 0 && view.console.terminal && canvas_start(&view.console))
         result = show_screens(&view, &schedule);
     else if (result == 0)
