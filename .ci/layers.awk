@@ -1,39 +1,118 @@
-# Fails if an include points upward or sideways, is not written from the root, or brings libfuse
-# outside the glue. Tests may include anything.
+# usage: awk -f .ci/layers.awk FILE...   (every .c and .h file, named from the root)
+#
+# Fails if
+# - an include points upward or sideways, is not written from the root, or brings libfuse outside
+#   fs/fuse/; tests may include anything;
+# - modules include one another in a circle, where a module is a .c file with its .h;
+# - a folder holds too many source files.
 BEGIN {
-    count = split("base:0 index:1 gc:1 kv:2 lib:3 fs:3 fs/fuse:4 tools:5 mount_helpers:6", pairs)
-    for (i = 1; i <= count; i++) {
-        split(pairs[i], pair, ":")
-        height[pair[1]] = pair[2]
-    }
+    MAX_FILES = 30
+
+    # From the bottom up. A folder may include itself and the folders of earlier lines.
+    layer("base")
+    layer("index gc")
+    layer("kv")
+    layer("lib fs/ondisk fs/stats")
+    layer("fs/core fs/salvage")
+    layer("fs")
+    layer("fs/ops fs/check")
+    layer("fs/fuse/protocol fs/fuse/mount")
+    layer("fs/fuse/threads fs/fuse/subprocess")
+    layer("fs/fuse/server")
+    layer("fs/fuse/requests")
+    layer("fs/fuse")
+    layer("tools/cli")
+    layer("tools/watch")
+    layer("tools/display")
+    layer("tools/commands")
+    layer("tools mount_helpers")
+
+    for (i = 1; i < ARGC; i++)
+        file_count[folder_of(ARGV[i])]++
 }
 
+function layer(folders,    names, i) {
+    layer_count++
+    for (i = split(folders, names); i > 0; i--)
+        height[names[i]] = layer_count
+}
+
+function folder_of(path) {
+    return sub(/\/[^\/]*$/, "", path) ? path : "."
+}
+
+# The folders of kv/ are one layer.
 function layer_of(path) {
-    if (path ~ /^fs\/fuse\//)
-        return "fs/fuse"
-    return substr(path, 1, index(path, "/") - 1)
+    return path ~ /^kv\// ? "kv" : folder_of(path)
 }
 
-function complain(why) {
-    printf "%s:%d: %s: %s\n", FILENAME, FNR, $0, why
+function module_of(path) {
+    sub(/\.[ch]$/, "", path)
+    return path
+}
+
+function fail(message) {
+    print message
     failed = 1
 }
 
-FILENAME ~ /^tests\// || !/^# *include/ { next }
+function complain(why) {
+    fail(FILENAME ":" FNR ": " $0 ": " why)
+}
 
-{ from = layer_of(FILENAME) }
-
-/<fuse/ && from != "fs/fuse" { complain("only fs/fuse/ may include libfuse") }
-
-/"/ {
-    split($0, quoted, "\"")
-    to = layer_of(quoted[2])
+function check_direction(header,    from, to) {
+    from = layer_of(FILENAME)
+    to = layer_of(header)
     if (!(from in height))
-        complain("this file is in no layer")
-    else if (!(to in height) || quoted[2] ~ /\.\./)
+        complain(from "/ is in no layer: add it to .ci/layers.awk")
+    else if (!(to in height) || header ~ /\.\./)
         complain("name a layer, from the root")
     else if (to != from && height[to] >= height[from])
         complain(from "/ is not above " to "/")
+    else if (to == "lib" && from ~ /^fs/)
+        complain("fs/ stands beside lib/, not above it")
 }
 
-END { exit failed }
+function add_edge(from, to) {
+    if (from == to || (from, to) in has_edge)
+        return
+    has_edge[from, to] = 1
+    if (!(from in edge_count))
+        modules[++module_count] = from
+    edge[from, ++edge_count[from]] = to
+}
+
+# Depth first. An include of a module that is still on the path closes a circle.
+function visit(module, depth,    i, circle) {
+    if (module in depth_on_path) {
+        for (i = depth_on_path[module]; i < depth; i++)
+            circle = circle on_path[i] " -> "
+        fail("circle of includes: " circle module)
+    } else if (!(module in visited)) {
+        visited[module] = 1
+        on_path[depth] = module
+        depth_on_path[module] = depth
+        for (i = 1; (module, i) in edge; i++)
+            visit(edge[module, i], depth + 1)
+        delete depth_on_path[module]
+    }
+}
+
+!/^# *include/ { next }
+
+/<fuse/ && FILENAME !~ /^(fs\/fuse|tests)\// { complain("only fs/fuse/ may include libfuse") }
+
+split($0, quoted, "\"") > 1 {
+    add_edge(module_of(FILENAME), module_of(quoted[2]))
+    if (FILENAME !~ /^tests\//)
+        check_direction(quoted[2])
+}
+
+END {
+    for (i = 1; i <= module_count; i++)
+        visit(modules[i], 1)
+    for (folder in file_count)
+        if (file_count[folder] > MAX_FILES)
+            fail(folder "/ holds " file_count[folder] " source files, more than " MAX_FILES)
+    exit failed
+}
