@@ -3,4 +3,4 @@ libstore_la_SOURCES += base/list.h base/memory.c base/memory.h base/size.c base/
 libstore_la_SOURCES += base/backoff.h base/text.c base/text.h base/waiting.c base/waiting.h
 libstore_la_SOURCES += base/blank.c base/blank.h
 libstore_la_SOURCES += base/worker.c base/worker.h
-libstore_la_SOURCES += base/lock.h
+libstore_la_SOURCES += base/lock.h base/uuid.h

@@ -57,10 +57,12 @@ libstore_la_SOURCES += \
 	kv/recovery/replay.c kv/recovery/replay.h \
 	kv/recovery/state.c kv/recovery/state.h \
 	kv/repair/findings.c kv/repair/findings.h \
+	kv/repair/later_work.c kv/repair/later_work.h \
 	kv/repair/repair.c \
 	kv/repair/restore.c kv/repair/restore.h \
 	kv/repair/salvage.c \
 	kv/repair/steady_reader.c kv/repair/steady_reader.h \
+	kv/repair/sweep.c kv/repair/sweep.h \
 	kv/repair/verify.c \
 	kv/write/admission.c kv/write/admission.h \
 	kv/write/committer.c kv/write/committer.h \

@@ -3,13 +3,23 @@
 #ifndef KV_SALVAGE_H
 #define KV_SALVAGE_H
 
+#include <errno.h>
+
 #include "kv/kv.h"
 
 /* Embed it to give @advance more state. */
 struct kv_salvage_progress {
-    /* @done never falls, and reaches @total if the salvage succeeds. */
-    void (*advance)(struct kv_salvage_progress *progress, uint64_t done, uint64_t total);
+    /* @done never falls, and reaches @total if the work succeeds. Returning false cancels it with
+     * -ECANCELED, before anything is written. */
+    bool (*advance)(struct kv_salvage_progress *progress, uint64_t done, uint64_t total);
 };
+
+/* @progress may be NULL. Returns 0 or -ECANCELED. */
+static inline int kv_salvage_advance(struct kv_salvage_progress *progress, uint64_t done,
+                                     uint64_t total)
+{
+    return !progress || progress->advance(progress, done, total) ? 0 : -ECANCELED;
+}
 
 /* A key that the store is about to keep, with its newest intact record. */
 struct kv_candidate {
@@ -48,7 +58,7 @@ struct kv_salvage_summary {
  * device is larger; otherwise the result is -ENOSPC, and @error names the size that it needs.
  *
  * No store may be open on @device. @progress may be NULL. Fails like kv_identify(), or with
- * -ENOMEM, -ENOSPC or -EIO. */
+ * -ENOMEM, -ENOSPC, -ECANCELED or -EIO. */
 int kv_salvage(struct device *device, struct kv_salvage_progress *progress,
                struct kv_salvage_summary *summary, struct error *error);
 /* The same, but if deleted keys may have come back, @judge has its say before anything is written.

@@ -39,6 +39,7 @@ void kv_get_stats(struct kv *kv, struct kv_stats *stats)
     stats->space = space_get(&kv->space);
     stats->damage_count = io_damage_count(&kv->io);
     stats->damage_seen = superblock_writer_damage_seen(kv->superblocks);
+    stats->has_backup = superblock_writer_get(kv->superblocks).backup_segment != NO_SEGMENT;
     stats->segment_size = kv->geometry.segment_size;
     stats->sector_size = io_sector_size(&kv->io);
     stats->gc = (uint8_t)kv->options.gc;

@@ -26,6 +26,7 @@ struct kv_stats {
     uint8_t read_only;
     uint8_t failed;      /* a device write or flush has failed */
     uint8_t damage_seen; /* as in struct kv_identity: it outlasts the mount */
+    uint8_t has_backup;  /* of the superblock */
 };
 
 void kv_get_stats(struct kv *kv, struct kv_stats *stats);

@@ -147,6 +147,7 @@ static void put_state(struct json *json, const struct kv_stats *stats)
     open_object(json, "health");
     fputs(stats->failed ? "true" : "false", member(json, "device_failed"));
     fputs(stats->damage_seen ? "true" : "false", member(json, "damage_seen"));
+    fputs(stats->has_backup ? "true" : "false", member(json, "has_backup_superblock"));
     put_count(json, "damaged_reads", stats->damage_count);
     put_count(json, "lost_keys", stats->lost_keys);
     close_object(json);

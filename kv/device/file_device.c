@@ -21,6 +21,7 @@ struct file_device {
     struct host_cache cache;
     int claim_fd;               /* a block device's O_EXCL claim, or -1 */
     struct file_reader *reader; /* or NULL */
+    bool claim_is_released;
     bool is_block;
     bool writable;
 };
@@ -99,12 +100,14 @@ static int fail(struct error *error, const char *doing)
     return error_set(error, -code, "cannot %s: %s", doing, strerror(code));
 }
 
-/* The kernel lets go of a device a moment after its fuseblk daemon has died or finished. */
+/* The kernel lets go of a device a moment after its fuseblk daemon has died or finished.
+ * Without a @path, the open descriptor names the device. */
 static int claim(struct file_device *file, const char *path, struct error *error)
 {
     for (unsigned waited_ms = 0; waited_ms < FILE_LOCK_IN_USE_TIMEOUT_MS;
          waited_ms += FILE_LOCK_POLL_MS) {
-        file->claim_fd = descriptor_open(path, O_RDONLY | O_EXCL);
+        file->claim_fd = path ? descriptor_open(path, O_RDONLY | O_EXCL)
+                              : descriptor_reopen(file->fd, O_RDONLY | O_EXCL);
         if (file->claim_fd >= 0)
             return 0;
         if (errno != EBUSY)
@@ -224,6 +227,19 @@ void file_device_announce_close(struct file_device *file)
 void file_device_release_claim(struct file_device *file)
 {
     descriptor_close(&file->claim_fd);
+    file->claim_is_released = true;
+}
+
+static int claim_if_missing(struct file_device *file, struct error *error)
+{
+    const bool is_missing = file->is_block && file->claim_fd < 0 && !file->claim_is_released;
+    return is_missing ? claim(file, NULL, error) : 0;
+}
+
+int file_device_retake_claim(struct file_device *file, struct error *error)
+{
+    file->claim_is_released = false;
+    return file->writable ? claim_if_missing(file, error) : 0;
 }
 
 int file_device_make_writable(struct file_device *file, struct error *error)
@@ -235,9 +251,11 @@ int file_device_make_writable(struct file_device *file, struct error *error)
         return error_set(error, -EROFS, "the device is read-only");
     if (file->lock.admits_readers)
         return error_set(error, -EROFS, "it could not be written when it was locked");
+    int result = claim_if_missing(file, error);
+    if (result < 0)
+        return result;
     int fd = descriptor_reopen(file->fd, O_RDWR | (file->is_block ? O_DIRECT : 0));
-    const int result =
-        fd < 0 || dup3(fd, file->fd, O_CLOEXEC) < 0 ? fail(error, "open it for writing") : 0;
+    result = fd < 0 || dup3(fd, file->fd, O_CLOEXEC) < 0 ? fail(error, "open it for writing") : 0;
     descriptor_close(&fd);
     file->writable = result == 0;
     return result;

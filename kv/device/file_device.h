@@ -39,8 +39,11 @@ void file_device_announce_close(struct file_device *file);
 /* A block device opened for writing is also claimed from the kernel, which keeps other
  * filesystems off it. This gives up the claim, so that a fuseblk mount can take it. */
 void file_device_release_claim(struct file_device *file);
+/* For when that mount has failed. Gives -EBUSY if something else has claimed the device since. */
+int file_device_retake_claim(struct file_device *file, struct error *error);
 
-/* Turns FILE_READ_ONLY into FILE_READ_WRITE. Reads may be under way. */
+/* Turns FILE_READ_ONLY into FILE_READ_WRITE, with the claim unless that was released. Reads may be
+ * under way. */
 int file_device_make_writable(struct file_device *file, struct error *error);
 
 /* Makes an image @size bytes long. A block device must already be at least that large. */

@@ -39,19 +39,18 @@ static uint64_t device_offset_of(const struct pass *pass, uint32_t offset)
 }
 
 /* Progress stands still while passes are repeated. */
-static void show_progress(const struct pass *pass, enum pass_kind kind)
+static int show_progress(const struct pass *pass, enum pass_kind kind)
 {
     struct salvage_search *search = pass->search;
     const uint64_t count = pass->old->segments.count;
     search->steps_shown = max_u64(search->steps_shown, kind * count + pass->segment + 1);
-    if (search->progress)
-        search->progress->advance(search->progress, search->steps_shown, PASS_COUNT * count);
+    return kv_salvage_advance(search->progress, search->steps_shown, PASS_COUNT * count);
 }
 
 static void read_segment(struct pass *pass)
 {
     pass->unreadable_bytes += steady_reader_read(&pass->search->reader, pass->segment);
-    pass->bytes = pass->search->reader.bytes;
+    pass->bytes = pass->search->reader.sweep.bytes;
 }
 
 static int run_pass(struct pass *pass, enum pass_kind kind, int (*examine)(struct pass *pass))
@@ -59,12 +58,14 @@ static int run_pass(struct pass *pass, enum pass_kind kind, int (*examine)(struc
     const struct segments *segments = &pass->old->segments;
     int result = 0;
     pass->unreadable_bytes = 0;
+    sweep_begin(&pass->search->reader.sweep);
     for (pass->segment = 0; pass->segment < segments->count && result == 0; pass->segment++) {
         if (segments->table[pass->segment].state != SEGMENT_SUPERBLOCK) {
             read_segment(pass);
             result = examine(pass);
         }
-        show_progress(pass, kind);
+        if (result == 0)
+            result = show_progress(pass, kind);
     }
     return result;
 }
@@ -428,7 +429,7 @@ static int gather_once(struct findings *findings, struct salvage_search *search,
         .segments = calloc(superblock_segment_count(superblock), sizeof *findings->segments),
     };
     if (!findings->segments ||
-        state_create(search->reader.device, NULL, superblock, &findings->old) < 0)
+        state_create(search->reader.sweep.device, NULL, superblock, &findings->old) < 0)
         return -ENOMEM;
 
     struct pass pass = {.findings = findings, .old = findings->old, .search = search};
@@ -465,7 +466,8 @@ static int show_record(struct pass *pass, const struct found_record *found,
     if (segment != pass->segment) {
         pass->segment = segment;
         read_segment(pass);
-        show_progress(pass, PASS_JUDGE);
+        if (show_progress(pass, PASS_JUDGE) < 0)
+            return -ECANCELED;
     }
     struct record record;
     if (!find_record(pass, (uint32_t)(address_offset(found->address) - device_offset_of(pass, 0)),
@@ -488,6 +490,7 @@ static int hear_judge(struct pass *pass, struct kv_salvage_judge *judge, bool *w
 {
     struct findings *findings = pass->findings;
     struct found_record *records = findings->records.items;
+    sweep_begin(&pass->search->reader.sweep);
     for (size_t n = 0; n < findings->records.count; n++) {
         const int result = show_record(pass, &records[n], judge, value);
         if (result < 0)
@@ -521,9 +524,7 @@ int findings_submit(struct findings *findings, struct salvage_search *search,
         free(value);
     }
     pass.segment = pass.old->segments.count - 1;
-    if (result == 0)
-        show_progress(&pass, PASS_JUDGE);
-    return result;
+    return result == 0 ? show_progress(&pass, PASS_JUDGE) : result;
 }
 
 void findings_free(struct findings *findings)

@@ -13,33 +13,28 @@ int steady_reader_open(struct steady_reader *reader, struct device *device,
                        const struct superblock *superblock)
 {
     *reader = (struct steady_reader){
-        .device = device,
-        .segment_size = superblock->identity.segment_size,
         .checksums = calloc(superblock_segment_count(superblock), sizeof *reader->checksums),
-        .bytes = io_alloc(superblock->identity.segment_size),
     };
-    return reader->checksums && reader->bytes ? 0 : -ENOMEM;
+    return reader->checksums ? sweep_open(&reader->sweep, device, superblock) : -ENOMEM;
 }
 
 void steady_reader_close(struct steady_reader *reader)
 {
     free(reader->checksums);
-    free(reader->bytes);
+    sweep_close(&reader->sweep);
 }
 
 size_t steady_reader_read(struct steady_reader *reader, uint32_t segment)
 {
-    struct io io = {.device = reader->device};
-    const uint32_t size = reader->segment_size;
-    const uint64_t start = (uint64_t)segment * size;
+    struct sweep *sweep = &reader->sweep;
     uint64_t *known = &reader->checksums[segment];
     uint64_t previous = 0;
     size_t unreadable = 0;
 
     for (unsigned reads = 0; reads < MAX_READS; reads++) {
-        io_drop_cache(&io, start, size);
-        unreadable = io_read_around(&io, start, reader->bytes, size);
-        const uint64_t checksum = hash_checksum((struct slice){reader->bytes, size}, 0) | 1;
+        unreadable = reads == 0 ? sweep_read(sweep, segment) : sweep_read_again(sweep, segment);
+        const uint64_t checksum =
+            hash_checksum((struct slice){sweep->bytes, sweep->segment_size}, 0) | 1;
         if (*known == 0 || checksum == *known || checksum == previous) {
             reader->was_misled |= *known != 0 && checksum != *known;
             *known = checksum;

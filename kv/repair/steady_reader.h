@@ -3,13 +3,11 @@
 #ifndef KV_REPAIR_STEADY_READER_H
 #define KV_REPAIR_STEADY_READER_H
 
-#include "kv/ondisk/superblock.h"
+#include "kv/repair/sweep.h"
 
 struct steady_reader {
-    struct device *device;
-    uint32_t segment_size;
+    struct sweep sweep;  /* begins each pass, and holds the bytes */
     uint64_t *checksums; /* of each segment; 0 until it has been read */
-    uint8_t *bytes;      /* the segment read last, with zeros for what the device refused */
     bool was_misled;     /* an earlier read of some segment has turned out wrong */
 };
 
@@ -18,7 +16,7 @@ int steady_reader_open(struct steady_reader *reader, struct device *device,
                        const struct superblock *superblock);
 void steady_reader_close(struct steady_reader *reader);
 
-/* Reads @segment past any cache, and again while no two reads of it agree, a few times at most.
+/* Reads @segment, and again while no two reads of it agree, a few times at most.
  * Returns how many bytes the device refused. */
 size_t steady_reader_read(struct steady_reader *reader, uint32_t segment);
 

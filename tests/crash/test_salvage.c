@@ -46,12 +46,33 @@ struct gauge {
     uint64_t total;
 };
 
-static void watch(struct kv_salvage_progress *progress, uint64_t done, uint64_t total)
+static bool watch(struct kv_salvage_progress *progress, uint64_t done, uint64_t total)
 {
     struct gauge *gauge = (struct gauge *)progress;
     REQUIRE(gauge->done <= done && done <= total);
     *gauge = (struct gauge){*progress, done, total};
+    return true;
 }
+
+static bool give_up_half_way(struct kv_salvage_progress *progress, uint64_t done, uint64_t total)
+{
+    const struct gauge *gauge = (struct gauge *)progress;
+    REQUIRE(gauge->done <= gauge->total / 2);
+    return watch(progress, done, total) && done <= total / 2;
+}
+
+START_TEST(a_cancelled_salvage_stops_at_once_and_writes_nothing)
+{
+    struct sample *sample = sample_create(1, false);
+    struct faulty_device *device = sample->store.device;
+    struct gauge gauge = {.progress = {give_up_half_way}};
+    struct kv_salvage_summary summary;
+    const uint64_t writes = memory_device_counts(device->memory).writes;
+    ck_assert_int_eq(kv_salvage(&device->base, &gauge.progress, &summary, NULL), -ECANCELED);
+    ck_assert_uint_eq(memory_device_counts(device->memory).writes, writes);
+    sample_destroy(sample);
+}
+END_TEST
 
 START_TEST(a_sound_store_comes_through_unchanged)
 {
@@ -350,7 +371,8 @@ END_TEST
 Suite *test_suite(void)
 {
     Suite *suite = SUITE_OF("salvage", revived_keys_that_leave_no_room_make_the_store_grow,
-                            segments_keep_their_heads_ends_and_order_of_age);
+                            segments_keep_their_heads_ends_and_order_of_age,
+                            a_cancelled_salvage_stops_at_once_and_writes_nothing);
     suite_add_loop(suite, a_sound_store_comes_through_unchanged, 2);
     suite_add_loop(suite, no_live_key_is_lost_or_outdated, 4 * WOUND_COUNT);
     suite_add_loop(suite, a_lost_value_is_not_replaced_by_an_older_one, 2);

@@ -49,6 +49,30 @@ test_falling_back_to_plain_fuse_is_explained() {
     assert_match "$(<daemon.log)" "$warning"
 }
 
+# expect_claim_after_fallback DEVICE OPTION: in a user namespace, fuseblk is refused.
+expect_claim_after_fallback() {
+    assert_match "$(emberfs mount -o "$2" "$1" mnt 2>&1)" 'cannot mount as fuseblk'
+    [[ $2 == rw ]] || emberfs mount -o remount,rw "$1" mnt
+    local output
+    output=$(mkswap "$1" 2>&1) || true
+    emberfs umount mnt
+    assert_match "$output" 'busy'
+}
+
+test_a_block_device_stays_claimed_after_falling_back() {
+    isolate
+    need_loop
+    need_program mkswap util-linux
+    unshare --map-root-user true || lacking "needs user namespaces"
+    make_fs 16M
+    local device option
+    device=$(attach_loop disk.img)
+    for option in rw ro; do
+        unshare --map-root-user --mount bash -ec \
+            "$(declare -f fail assert_match expect_claim_after_fallback); expect_claim_after_fallback $device $option"
+    done
+}
+
 has_ended() {
     ! grep -qs '^State:.[^Z]' /proc/"$1"/task/*/status
 }

@@ -53,6 +53,45 @@ test_both_superblocks_are_restored() {
     expect_whole_rescue
 }
 
+test_the_backup_is_described_before_it_is_restored() {
+    local uuid made
+    make_fs 64M --label $'old\e[2J'
+    uuid=$(emberfs stats --prometheus "$IMAGE" | sed -n 's/^emberfs_segments{uuid="\([^"]*\)".*/\1/p')
+    made=$(date -u '+%F %T' -d "@$(($(od -An -tu8 --endian=little -j200 -N8 "$IMAGE")))")
+    local copy="label \"old.x1b.2J\", UUID $uuid, size 64.0 MiB, first written $made UTC"
+    overwrite_start 68K
+    expect_fsck 4
+    assert_match "$OUTPUT" "$copy.*nothing was changed"
+    expect_fsck 1 -y
+    assert_match "$OUTPUT" "$copy.*restored the superblocks"
+}
+
+# expect_backup true|false
+expect_backup() {
+    local lines=1 option
+    [[ $1 == false ]] || lines=0
+    assert_eq "$(emberfs stats --json "$IMAGE" | jq .health.has_backup_superblock)" "$1"
+    assert_match "$(emberfs stats --prometheus "$IMAGE")" "backup_superblock\{[^}]*\} $((!lines))"
+    assert_eq "$(emberfs stats "$IMAGE" | grep -c 'no backup superblock')" "$lines"
+    for option in -n -p; do
+        expect_fsck 0 "$option"
+        assert_eq "$(grep -c 'note: it has no backup superblock' <<<"$OUTPUT")" "$lines"
+    done
+}
+
+test_a_volume_without_a_backup_is_reported() {
+    gzip -dc "$SOURCE_DIR/tests/golden/format-1.img.gz" >"$IMAGE"
+    expect_backup false
+    mount_fs
+    touch mnt/new
+    unmount_fs
+    expect_backup false # it is too full
+    mount_fs
+    emberfs grow mnt 16M
+    unmount_fs
+    expect_backup true
+}
+
 test_files_past_an_overwritten_start_come_back() {
     for mib in 1 16; do
         rm -f "$IMAGE"

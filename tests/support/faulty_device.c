@@ -160,6 +160,7 @@ static void faulty_drop_cache(struct device *device, uint64_t offset, uint64_t s
 {
     struct faulty_device *faulty = lock(device);
     forget_garbled(faulty, offset, size);
+    faulty->cache_drops++;
     unlock(faulty, 0);
 }
 

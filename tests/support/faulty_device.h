@@ -52,6 +52,7 @@ struct faulty_device {
     uint64_t garbled_offset;
     uint64_t garbled_size;
     uint64_t writes;
+    uint64_t cache_drops;
     struct unflushed_sector *unflushed;
     size_t unflushed_count;
 };

@@ -3,9 +3,12 @@
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "base/size.h"
 #include "base/text.h"
+#include "base/uuid.h"
 #include "fs/check/check.h"
 #include "fs/check/verify.h"
 #include "fs/fuse/mount/volume.h"
@@ -44,6 +47,8 @@ struct fsck {
     bool verbose;
     bool holds_files; /* and not plain pairs */
     bool start_is_lost;
+    struct kv_identity identity;
+    uint64_t backup_time; /* 0 unless @identity is the backup's */
     struct progress progress;
     struct file_device *file;
     struct error error;
@@ -96,10 +101,11 @@ static bool show_progress(struct fs_observer *observer, const char *phase, uint6
     return !cancelled;
 }
 
-static void show_salvage(struct kv_salvage_progress *base, uint64_t done, uint64_t total)
+static bool show_salvage(struct kv_salvage_progress *base, uint64_t done, uint64_t total)
 {
     const struct salvage_bar *bar = (struct salvage_bar *)base;
     progress_update(bar->progress, bar->phase, done, total);
+    return !cancelled;
 }
 
 static void show_log_line(struct logger *logger, const char *text)
@@ -234,10 +240,28 @@ static int salvage(struct fsck *fsck)
     return 0;
 }
 
+/* It may be that of a volume which an older mkfs has since replaced. Only the user can tell. */
+static void describe_copy(struct fsck *fsck)
+{
+    const struct kv_identity *identity = &fsck->identity;
+    const time_t seconds = (time_t)fsck->backup_time;
+    struct tm fields;
+    char date[64] = "";
+    if (seconds > 0 && gmtime_r(&seconds, &fields))
+        strftime(date, sizeof date, ", first written %Y-%m-%d %H:%M:%S UTC", &fields);
+    char text[256];
+    snprintf(text, sizeof text, "label \"%s\", UUID %s, size %s%s", identity->label,
+             uuid_format(identity->uuid).text, size_format(identity->size).text, date);
+    say(fsck, "the copy has ", text);
+    if (fsck->backup_time != 0)
+        say(fsck, "", "if mkfs has been run since then, the copy is of the earlier volume");
+}
+
 /* Returns the exit status so far. */
 static int restore_start(struct fsck *fsck, bool repair)
 {
     say(fsck, "", "its start is damaged or overwritten, but a copy of the superblock is left");
+    describe_copy(fsck);
     if (fsck->mode == MODE_READ_ONLY || fsck->mode == MODE_PREEN)
         say(fsck, "", CANNOT_MOUNT);
     if (!repair || fsck->mode == MODE_PREEN)
@@ -306,18 +330,17 @@ static bool user_agrees(struct fsck *fsck)
 /* Before anything could be restored, salvaged or recovered. */
 static int identify(struct fsck *fsck)
 {
-    struct kv_identity identity;
     struct device *device = file_device_base(fsck->file);
     int result = volume_check_not_replaced(fsck->path, device, &fsck->error);
     fsck->start_is_lost = result != 0 || kv_superblocks_are_lost(device);
     if (result != 0)
         result = volume_check_table_is_stray(fsck->path, device, &fsck->error);
     if (result == 0)
-        result = kv_identify_by_any(device, &identity, &fsck->error);
+        result = kv_identify_by_any(device, &fsck->identity, &fsck->backup_time, &fsck->error);
     if (result != 0)
         return result;
-    fsck->holds_files = identity.contents == KV_CONTENTS_FILESYSTEM;
-    if (!fsck->holds_files && identity.contents != KV_CONTENTS_PAIRS)
+    fsck->holds_files = fsck->identity.contents == KV_CONTENTS_FILESYSTEM;
+    if (!fsck->holds_files && fsck->identity.contents != KV_CONTENTS_PAIRS)
         return error_set(&fsck->error, -EMEDIUMTYPE, "holds neither files nor key-value pairs");
     return 0;
 }
@@ -374,6 +397,9 @@ static int run_fsck(struct cli_args *args)
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     const int status = check_file(&fsck);
+    if (!(status & (FSCK_FAILED | FSCK_CANCELLED)) && kv_lacks_backup(file_device_base(fsck.file)))
+        say(&fsck, "note: ",
+            "it has no backup superblock; a mount that writes makes one if there is room");
     file_device_close(fsck.file);
     return status;
 }

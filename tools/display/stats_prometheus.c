@@ -3,13 +3,14 @@
 #include <math.h>
 
 #include "base/text.h"
+#include "base/uuid.h"
 #include "fs/stats/stats_json.h"
 #include "tools/display/explain.h"
 #include "tools/display/stats_print.h"
 
 struct exposition {
     FILE *out;
-    char uuid[sizeof "00000000-0000-0000-0000-000000000000"];
+    struct uuid_text uuid;
 };
 
 struct metric {
@@ -17,12 +18,6 @@ struct metric {
     const char *help;
     uint64_t value;
 };
-
-static void format_uuid(const uint8_t *uuid, char *text)
-{
-    for (size_t i = 0; i < KV_UUID_SIZE; i++)
-        text += sprintf(text, "%s%02x", i == 4 || i == 6 || i == 8 || i == 10 ? "-" : "", uuid[i]);
-}
 
 static void describe(const struct exposition *to, const char *name, const char *help)
 {
@@ -33,7 +28,7 @@ static void describe(const struct exposition *to, const char *name, const char *
 /* Leaves the braces open, for more labels. */
 static FILE *begin_series(const struct exposition *to, const char *name)
 {
-    fprintf(to->out, "emberfs_%s{uuid=\"%s\"", name, to->uuid);
+    fprintf(to->out, "emberfs_%s{uuid=\"%s\"", name, to->uuid.text);
     return to->out;
 }
 
@@ -98,6 +93,7 @@ static void print_gauges(const struct exposition *to, const struct kv_stats *sta
         {"read_only", "1 if the store takes no writes.", stats->read_only},
         {"device_failed", "1 if a device write or flush has failed.", stats->failed},
         {"damage_seen", "1 if bad bytes were met since the last repair.", stats->damage_seen},
+        {"has_backup_superblock", "1 if the superblocks have a backup.", stats->has_backup},
     };
     print_metrics(to, metrics, ARRAY_SIZE(metrics));
     print_ratio(to, "index_load_ratio", "Share of the index's slots in use.",
@@ -131,7 +127,7 @@ static void print_label(FILE *out, const char *name, struct slice value)
 void stats_print_prometheus(FILE *out, const struct stats_subject *subject)
 {
     struct exposition to = {.out = out};
-    format_uuid(subject->identity.uuid, to.uuid);
+    to.uuid = uuid_format(subject->identity.uuid);
 
     describe(&to, "info", "Always 1; the labels describe the store.");
     begin_series(&to, "info");

@@ -107,6 +107,9 @@ static void print_state(FILE *out, const struct kv_stats *stats)
             count_format(stats->index.keys).text, size_format(stats->index.bytes).text,
             percent_format(stats_ratio(stats->index.keys, stats->index.slots)).text,
             count_format(stats->false_positives).text, count_format(stats->lookups).text);
+    if (!stats->has_backup)
+        fputs("Backup  no backup superblock; a mount that writes makes one if there is room\n",
+              out);
 }
 
 static void print_barriers(FILE *out, const struct stats_barriers *barriers)

@@ -58,7 +58,12 @@ int kernel_mount(struct file_device *file, const char *source, const char *direc
     if (geteuid() == 0 && !options->plain_fuse &&
         mount_as_block(file, fd, source, directory, options, fallback) == 0)
         return fd;
-    const int result = mount_as(false, fd, source, directory, options);
+    int result = file_device_retake_claim(file, error);
+    if (result != 0) {
+        close(fd);
+        return result;
+    }
+    result = mount_as(false, fd, source, directory, options);
     if (result == 0)
         return fd;
     close(fd);
