@@ -32,6 +32,8 @@ static inline struct sub_filter *index_newest(struct index *index)
     return &index->filters[index->filter_count - 1];
 }
 
+uint64_t index_count_keys(const struct index *index);
+
 /* The depth at which a sub-filter has about as many slots as the index has keys. */
 uint32_t index_fitting_depth(const struct index *index);
 

@@ -1,10 +1,11 @@
 /* The chain of sub-filters: lookups ask them all, and changes go to the newest. */
-#include "index/chain.h"
+#include "index/index.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/hash.h"
+#include "index/chain.h"
 
 enum {
     /* A value that is too wide means a store that has grown, and may grow again. */
@@ -21,14 +22,6 @@ struct location {
     size_t position;
 };
 
-static uint64_t count_keys(const struct index *index)
-{
-    uint64_t keys = 0;
-    for (uint32_t i = 0; i < index->filter_count; i++)
-        keys += index->filters[i].keys;
-    return keys;
-}
-
 static void drop_drained(struct index *index)
 {
     uint32_t kept = 0;
@@ -39,47 +32,6 @@ static void drop_drained(struct index *index)
             index->filters[kept++] = index->filters[i];
     }
     index->filter_count = kept;
-}
-
-uint32_t index_fitting_depth(const struct index *index)
-{
-    const uint64_t keys = count_keys(index);
-    const uint64_t parts = max_u64((keys + keys / 8) / part_slot_count(&index->pool), 1);
-    return (uint32_t)min_u64(bit_width(parts) - 1, SUB_FILTER_MAX_DEPTH);
-}
-
-int index_chain(struct index *index, uint32_t depth, uint64_t value_bits)
-{
-    const bool replaces_newest = index->filter_count > 0 && index_newest(index)->keys == 0;
-    if (index->filter_count == INDEX_MAX_SUB_FILTERS && !replaces_newest)
-        return -ENOSPC;
-
-    struct sub_filter filter = {
-        .depth = depth,
-        .base_depth = depth,
-        /* The fingerprint must end before the bucket's bits begin. */
-        .value_bits = (uint32_t)max_u64(value_bits, depth + index->pool.bucket_bits),
-    };
-    const int result = sub_filter_init(&filter);
-    if (result != 0)
-        return result;
-    if (replaces_newest)
-        sub_filter_destroy(&index->filters[--index->filter_count], &index->pool);
-    index->filters[index->filter_count++] = filter;
-    return 0;
-}
-
-int index_allocate(unsigned bucket_bits, struct index **out)
-{
-    if (bucket_bits < INDEX_MIN_BUCKET_BITS || bucket_bits > INDEX_MAX_BUCKET_BITS)
-        return -EINVAL;
-    struct index *index = calloc(1, sizeof *index);
-    if (!index)
-        return -ENOMEM;
-    index->pool.bucket_bits = bucket_bits;
-    index->pool.bucket_mask = (1U << bucket_bits) - 1;
-    *out = index;
-    return 0;
 }
 
 int index_create(const struct index_config *config, struct index **out)
@@ -377,7 +329,7 @@ int index_replace_range(struct index *index, uint64_t low, uint64_t high, uint64
 void index_get_stats(const struct index *index, struct index_stats *stats)
 {
     *stats = (struct index_stats){
-        .keys = count_keys(index),
+        .keys = index_count_keys(index),
         .bytes = sizeof *index + index->pool.undos.count * sizeof(struct undo),
         .sub_filters = index->filter_count,
         .fingerprint_bits = 64,

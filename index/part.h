@@ -5,7 +5,7 @@
 #ifndef INDEX_PART_H
 #define INDEX_PART_H
 
-#include "index/index.h"
+#include "index/limits.h"
 #include "index/slabs.h"
 
 #include <stdalign.h>

@@ -1,5 +1,6 @@
 /* Rebuilding the index in place: every entry moves to the newest sub-filter, and the others go. */
 #include "index/chain.h"
+#include "index/index.h"
 
 #include <errno.h>
 

@@ -9,6 +9,7 @@
  * rising list of u16 where that is shorter. Every entry returns to its own slot, so a loaded index
  * behaves exactly like the original. */
 #include "index/chain.h"
+#include "index/index.h"
 
 #include <assert.h>
 #include <errno.h>
