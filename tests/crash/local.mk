@@ -1,9 +1,9 @@
 check_LTLIBRARIES += tests/crash/libtrial.la
-tests_crash_libtrial_la_SOURCES = tests/crash/trial.c tests/crash/trial.h
-tests_crash_libtrial_la_SOURCES += tests/crash/model.c tests/crash/model.h
-tests_crash_libtrial_la_SOURCES += tests/crash/kv_model.c tests/crash/fs_model.c
-tests_crash_libtrial_la_SOURCES += tests/crash/tree.c tests/crash/tree.h
-tests_crash_libtrial_la_SOURCES += tests/crash/sample.c tests/crash/sample.h
+tests_crash_libtrial_la_SOURCES = tests/crash/harness/trial.c tests/crash/harness/trial.h
+tests_crash_libtrial_la_SOURCES += tests/crash/harness/model.c tests/crash/harness/model.h
+tests_crash_libtrial_la_SOURCES += tests/crash/harness/kv_model.c tests/crash/harness/fs_model.c
+tests_crash_libtrial_la_SOURCES += tests/crash/harness/tree.c tests/crash/harness/tree.h
+tests_crash_libtrial_la_SOURCES += tests/crash/harness/sample.c tests/crash/harness/sample.h
 CRASH_LIBS = tests/crash/libtrial.la $(TEST_LIBS)
 
 CHECK_SUITES += tests/crash/test_power_cuts
@@ -51,7 +51,7 @@ check-cuts: tests/crash/test_power_cuts$(EXEEXT)
 # The threaded test under ThreadSanitizer, compiled apart from everything else.
 thread_test_sources = $(addprefix $(srcdir)/,$(filter %.c,$(libstore_la_SOURCES) \
 	$(TEST_STORE_FILES) tests/support/suite.c \
-	tests/crash/model.c tests/crash/kv_model.c tests/crash/test_threads.c))
+	tests/crash/harness/model.c tests/crash/harness/kv_model.c tests/crash/test_threads.c))
 check-threads:
 	@$(MKDIR_P) tests/crash
 	$(CC) $(DEFS) $(AM_CPPFLAGS) $(AM_CFLAGS) -O1 -g -fsanitize=thread $(thread_test_sources) \

@@ -1,7 +1,7 @@
 /* Devices whose bytes are right, but whose reads are not. */
 #include <errno.h>
 
-#include "tests/crash/sample.h"
+#include "tests/crash/harness/sample.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 

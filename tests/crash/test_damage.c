@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "kv/ondisk/superblock.h"
-#include "tests/crash/sample.h"
+#include "tests/crash/harness/sample.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"
 

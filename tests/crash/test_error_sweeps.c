@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "tests/crash/trial.h"
+#include "tests/crash/harness/trial.h"
 #include "tests/support/failing_allocator.h"
 #include "tests/support/require.h"
 #include "tests/support/suite.h"

@@ -7,7 +7,7 @@
 #include "fs/salvage/salvage.h"
 #include "kv/ondisk/record.h"
 #include "kv/ondisk/superblock.h"
-#include "tests/crash/trial.h"
+#include "tests/crash/harness/trial.h"
 #include "tests/support/failing_allocator.h"
 #include "tests/support/suite.h"
 #include "tests/support/test_fs.h"

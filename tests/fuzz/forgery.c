@@ -2,7 +2,7 @@
 
 #include "kv/ondisk/record.h"
 #include "kv/ondisk/superblock.h"
-#include "tests/crash/trial.h"
+#include "tests/crash/harness/trial.h"
 #include "tests/support/require.h"
 
 enum {

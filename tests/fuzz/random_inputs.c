@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "tests/crash/trial.h"
+#include "tests/crash/harness/trial.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/suite.h"
 

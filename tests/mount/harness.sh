@@ -16,7 +16,7 @@ test_users_mount_although_dev_fuse_is_for_root_alone() {
     mount -t tmpfs devices devices
     mknod -m 600 devices/fuse c 10 229 || lacking "needs CAP_MKNOD"
     mount --bind devices/fuse /dev/fuse
-    assert_passes users.sh a_user_makes_mounts_and_unmounts
+    assert_passes fuse/users.sh a_user_makes_mounts_and_unmounts
     assert_eq "$(stat -c %a /dev/fuse)" 600
 }
 
@@ -25,19 +25,19 @@ test_users_unmount_although_there_is_no_mtab() {
     cp -a /etc etc
     rm etc/mtab
     mount --bind etc /etc
-    assert_passes users.sh a_user_makes_mounts_and_unmounts
+    assert_passes fuse/users.sh a_user_makes_mounts_and_unmounts
 }
 
 test_a_strict_umask_changes_nothing() {
     isolate
     umask 077
-    assert_passes users.sh a_user_is_told_why_a_mount_is_refused
+    assert_passes fuse/users.sh a_user_is_told_why_a_mount_is_refused
 }
 
 test_a_private_tmpdir_changes_nothing() {
     isolate
     mkdir -m 700 private
-    TMPDIR=$PWD/private assert_passes users.sh a_user_is_told_why_a_mount_is_refused
+    TMPDIR=$PWD/private assert_passes fuse/users.sh a_user_is_told_why_a_mount_is_refused
 }
 
 # As when a hook runs the tests, whose commits would then go to the caller's repository.

@@ -10,7 +10,7 @@ isolate() {
         need_fuse
         unshare --mount --pid --fork true || lacking "needs namespaces: use a privileged container"
         ISOLATED=1 exec unshare --mount --pid --fork --kill-child --mount-proc \
-            bash "$SOURCE_DIR/tests/mount/${0##*/}" --case "${FUNCNAME[1]}"
+            bash "$SCRIPT" --case "${FUNCNAME[1]}"
     fi
     drop_inherited_mounts
     show_helpers_in_sbin "$SCRATCH/.helpers"

@@ -19,9 +19,10 @@
 # Whatever it leaves running, mounted or attached there is cleaned up, however it ends.
 # `! command` and the left side of && never trip `set -e`: use assert_fails and separate lines.
 #
-# From the build directory, `../tests/mount/SCRIPT [CASE...]` runs one script or some of its cases.
+# From the build directory, `../tests/mount/fs/full.sh [CASE...]` runs a script or some of its cases.
 
 SOURCE_DIR=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+SCRIPT=$(realpath "$0")
 BUILD_DIR=${BUILD_DIR:-$PWD}
 CASE_TIMEOUT=${CASE_TIMEOUT:-300}
 PATH=$BUILD_DIR:$BUILD_DIR/mount_helpers:$PATH:/usr/sbin:/sbin
