@@ -11,7 +11,17 @@ BEGIN {
     # From the bottom up. A folder may include itself and the folders of earlier lines.
     layer("base")
     layer("index gc")
+    layer("kv/device")
+    layer("kv/ondisk")
+    layer("kv/map")
+    layer("kv/read")
+    layer("kv/log")
+    layer("kv/checkpoint")
+    layer("kv/clean")
+    layer("kv/write")
+    layer("kv/recovery")
     layer("kv")
+    layer("kv/repair")
     layer("lib fs/ondisk fs/stats")
     layer("fs/core fs/salvage")
     layer("fs")
@@ -41,9 +51,9 @@ function folder_of(path) {
     return sub(/\/[^\/]*$/, "", path) ? path : "."
 }
 
-# The folders of kv/ are one layer.
+# These two declare the types of the store's interface, which all of its folders use.
 function layer_of(path) {
-    return path ~ /^kv\// ? "kv" : folder_of(path)
+    return path ~ /^kv\/(kv|counters)\.h$/ ? "kv/device" : folder_of(path)
 }
 
 function module_of(path) {

@@ -14,8 +14,7 @@
 /* The most that recovery may have to verify, record by record. */
 #define MAX_UNFLUSHED (256 * MIB)
 
-#define BACKGROUND_OF(pointer, member)                                                             \
-    ((struct background *)((char *)(pointer)-offsetof(struct background, member)))
+#define BACKGROUND_OF(pointer, member) CONTAINER_OF(pointer, struct background, member)
 
 enum {
     MAX_ROUNDS_AHEAD = 64

@@ -19,12 +19,12 @@ check_layers() {
 }
 
 test_a_circle_of_modules_is_named() {
-    source_file kv/a.c kv/a.h kv/log/b.h kv/read/c.h
-    source_file kv/log/b.c kv/log/b.h kv/read/c.h
-    source_file kv/read/c.c kv/read/c.h base/d.h
+    source_file kv/log/a.c kv/log/a.h kv/log/b.h kv/log/c.h
+    source_file kv/log/b.c kv/log/b.h kv/log/c.h
+    source_file kv/log/c.c kv/log/c.h base/d.h
     check_layers
-    source_file kv/read/c.h kv/a.h
-    assert_refused '^circle of includes: kv/a -> kv/log/b -> kv/read/c -> kv/a$' check_layers
+    source_file kv/log/c.h kv/log/a.h
+    assert_refused '^circle of includes: kv/log/a -> kv/log/b -> kv/log/c -> kv/log/a$' check_layers
 }
 
 test_tests_may_include_any_layer_but_form_no_circle() {
