@@ -8,7 +8,7 @@ make_files() {
     mkdir -p original/dir
     head -c 3M /dev/urandom >original/dir/large
     echo hello >original/small
-    new_fs 64M
+    new_fs 64M gc=fifo # one head: of several, some would still be open near the start
     head -c "$1M" /dev/urandom >mnt/early
     dd if=/dev/zero of=mnt/synced bs=16K count=30 oflag=sync status=none # moves the journal on
     cp -r original mnt/files
