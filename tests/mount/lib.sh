@@ -26,7 +26,7 @@ SCRIPT=$(realpath "$0")
 BUILD_DIR=${BUILD_DIR:-$PWD}
 CASE_TIMEOUT=${CASE_TIMEOUT:-300}
 PATH=$BUILD_DIR:$BUILD_DIR/mount_helpers:$PATH:/usr/sbin:/sbin
-export SOURCE_DIR BUILD_DIR PATH LC_ALL=C
+export SOURCE_DIR SCRIPT BUILD_DIR PATH LC_ALL=C
 unset MAKEFLAGS MAKELEVEL MFLAGS # a case that runs make is no part of the make that runs it
 
 # The caller's habits must not reach the cases.
