@@ -204,8 +204,16 @@ void segments_free(struct segments *segments, uint32_t segment)
 
 void segments_set_aside(struct segments *segments, uint32_t segment)
 {
-    segments->set_aside_count += !segments->table[segment].is_set_aside;
-    segments->table[segment].is_set_aside = true;
+    struct segment *entry = &segments->table[segment];
+    segments->set_aside_count += !entry->is_set_aside;
+    entry->is_set_aside = true;
+    /* Its last records may have died while it was being read. */
+    if (entry->state == SEGMENT_DRAINING) {
+        unlist(segments, &segments->draining_list, segment);
+        segments->draining_count--;
+        segments->marks.blocked = 0;
+        entry->state = SEGMENT_FULL;
+    }
 }
 
 static void adjust(struct segments *segments, struct segment *entry, int64_t records, int64_t bytes)

@@ -74,3 +74,5 @@ tests_unit_fs_fuse_test_ring_reader_LDADD = libglue.la $(TEST_LIBS)
 CHECK_SUITES += tests/unit/fs/test_fs_check
 tests_unit_fs_test_fs_check_LDADD = $(TEST_LIBS)
 tests_unit_fs_test_fs_check_LDFLAGS = $(WRAP_ALLOCATOR)
+CHECK_SUITES += tests/unit/kv/test_segments
+tests_unit_kv_test_segments_LDADD = $(TEST_LIBS)
