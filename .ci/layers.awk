@@ -6,7 +6,7 @@
 # - modules include one another in a circle, where a module is a .c file with its .h;
 # - a folder holds too many source files.
 BEGIN {
-    MAX_FILES = 30
+    MAX_FILES = 25
 
     # From the bottom up. A folder may include itself and the folders of earlier lines.
     layer("base")

@@ -58,7 +58,7 @@ static const uint8_t count_of_level[MAX_LEVELS + 1][MAX_LEVELS] = {
     [4] = {0, 1, 5, 8},
 };
 
-static const char *const kind_names[] = {
+static const char *const kind_names[GC_KIND_COUNT] = {
     [GC_HOTCOLD] = "hotcold",
     [GC_GREEDY] = "greedy",
     [GC_FIFO] = "fifo",

@@ -12,6 +12,7 @@ enum gc_kind {
     GC_HOTCOLD, /* a head for each temperature; victims by cost and benefit */
     GC_GREEDY,  /* one head; the emptiest segment is the victim */
     GC_FIFO,    /* one head; the oldest segment is the victim */
+    GC_KIND_COUNT,
 };
 
 /* The name that the gc= option gives @kind; "unknown" for a value outside the enum. */

@@ -127,7 +127,8 @@ struct kv_read {
     int result;  /* out: what kv_get() would return */
 };
 
-/* kv_get() for each. Neighbours in @reads that are neighbours in the log cost one device read. */
+/* kv_get() for each, not all at one instant. Neighbours in @reads that are neighbours in the log
+ * cost one device read. */
 void kv_get_many(struct kv *kv, struct kv_read *reads, size_t count);
 
 enum kv_op_kind {

@@ -16,5 +16,4 @@ LOG_COMPILER = timeout --foreground --kill-after=10 $${TEST_SECONDS:-1200} $$EMU
 EXTRA_DIST += tests/count-cases
 
 # Those of the conditional files are named here, since automake warns of a mixture.
-.PHONY: bench-wa check-cuts check-large check-threads
-.PHONY: bench-wa check-cuts check-kernels check-threads
+.PHONY: bench-wa check-cuts check-kernels check-large check-threads

@@ -120,7 +120,7 @@ int superblock_writer_begin_epoch(struct superblock_writer *writer)
 {
     struct superblock next = begin_edit(writer);
     if (++next.epoch == UINT32_MAX)
-        return end_edit(writer, io_fail(writer->parts.io, "begin another session", -EOVERFLOW));
+        return end_edit(writer, io_fail(writer->parts.io, "begin another epoch", -EOVERFLOW));
     next.identity.closed_cleanly = false;
 
     /* No commit may fall between the two epochs. */

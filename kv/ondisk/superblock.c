@@ -226,7 +226,7 @@ int superblock_read(struct io *io, struct superblock *superblock, struct error *
     superblock->bad_copies = verdicts[!best] != GOOD;
     const int result = explain(verdicts[best], superblock, io->device->size, error);
     if (result == 0 && superblock->bad_copies)
-        io_note_damage(io, "superblock (its twin is used)", copy_offset(!best));
+        io_note_damage(io, "superblock (its mirror is used)", copy_offset(!best));
     return result;
 }
 

@@ -74,7 +74,7 @@ static int apply_first(struct recovery *recovery)
     int result = 0;
     state->tail.clock = max_u64(state->tail.clock, commit->clock);
     if (gap(recovery) == 1) {
-        io_note_damage(&state->io, "commit record (its twin is used)",
+        io_note_damage(&state->io, "commit record (its mirror is used)",
                        segment_start(&state->segments, state->tail.position.current.segment) +
                            state->tail.position.offset);
         result = replay_changes(state, commit->previous_changes);

@@ -234,7 +234,7 @@ int kv_salvage_judged(struct device *device, struct kv_salvage_judge *judge,
     if (superblock.read_only_features != 0)
         return error_set(error, -EPROTO, "uses features of a newer emberfs; it can only be read");
     if (superblock.epoch >= UINT32_MAX - 1)
-        return error_set(error, -EOVERFLOW, "it has used up its sessions");
+        return error_set(error, -EOVERFLOW, "it has used up its epochs");
 
     struct findings findings = {0};
     struct salvage_search search = {.progress = progress};

@@ -141,7 +141,7 @@ START_TEST(each_checkpoint_page_falls_back_on_its_mirror)
 }
 END_TEST
 
-/* Loops over a crash and a clean close. After a crash, nothing vouches for the last commit. */
+/* Loops over a crash and a clean close. After a crash, nothing confirms the last commit. */
 START_TEST(a_damaged_commit_is_no_torn_tail)
 {
     struct sample *sample = sample_create(6, _i);

@@ -91,7 +91,7 @@ static void commit_key(struct test_store *store, uint32_t id, uint32_t version)
     REQUIRE_OK(kv_commit(store->kv));
 }
 
-/* Commits 1 to 5 are unflushed and the first is lost. The next session writes a commit of just the
+/* Commits 1 to 5 are unflushed and the first is lost. The next epoch writes a commit of just the
  * same size in its place, which the old second seems to follow. Loops over what happens then. */
 START_TEST(a_discarded_tail_stays_discarded)
 {
@@ -105,11 +105,11 @@ START_TEST(a_discarded_tail_stays_discarded)
     test_store_cut(&store, LOSS_NONE);
     memset(store.device->memory->bytes + lost, 0, DEVICE_MIN_SECTOR);
 
-    for (uint32_t session = 0; session < 3; session++) {
+    for (uint32_t epoch = 0; epoch < 3; epoch++) {
         test_store_open(&store);
-        ck_assert_int_eq(test_compare(&store, 1, 1 + session, 100), session ? 0 : -ENOENT);
-        ck_assert_uint_eq(test_kv_stats(store.kv).index.keys, session ? 2 : 1);
-        commit_key(&store, 1, 2 + session);
+        ck_assert_int_eq(test_compare(&store, 1, 1 + epoch, 100), epoch ? 0 : -ENOENT);
+        ck_assert_uint_eq(test_kv_stats(store.kv).index.keys, epoch ? 2 : 1);
+        commit_key(&store, 1, 2 + epoch);
         REQUIRE_OK(kv_sync(store.kv));
         if (_i)
             test_store_close(&store);

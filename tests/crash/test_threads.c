@@ -19,14 +19,14 @@ enum {
 };
 
 struct worker {
-    struct crew *crew;
+    struct team *team;
     pthread_t thread;
     struct rng rng;
     struct model *model; /* a writer's, as is the history */
     struct history history;
 };
 
-struct crew {
+struct team {
     struct test_store store;
     atomic_bool stop;
     _Atomic uint32_t version; /* that all the rising keys have reached */
@@ -34,11 +34,11 @@ struct crew {
 };
 
 /* Returns whether to go on. Only a device that has failed excuses an error. */
-static bool goes_on(struct crew *crew, int result)
+static bool goes_on(struct team *team, int result)
 {
-    REQUIRE_THAT(result == 0 || faulty_device_tripped(crew->store.device),
+    REQUIRE_THAT(result == 0 || faulty_device_tripped(team->store.device),
                  "error %d from a healthy device", result);
-    return result == 0 && !crew->stop;
+    return result == 0 && !team->stop;
 }
 
 static void *write_pairs(void *argument)
@@ -47,14 +47,14 @@ static void *write_pairs(void *argument)
     int result;
     do {
         if (rng_percent(&worker->rng, 3) || worker->history.count == HISTORY_CAPACITY) {
-            result = kv_sync(worker->crew->store.kv);
+            result = kv_sync(worker->team->store.kv);
             if (result == 0)
                 history_settle(&worker->history);
         } else {
             result = worker->model->ops->step(worker->model, &worker->rng);
             history_add(&worker->history, worker->model->digest);
         }
-    } while (goes_on(worker->crew, result));
+    } while (goes_on(worker->team, result));
     return NULL;
 }
 
@@ -72,9 +72,9 @@ static int put_rising_keys(struct kv *kv, uint32_t version)
 
 static void *raise_versions(void *argument)
 {
-    struct crew *crew = ((struct worker *)argument)->crew;
-    while (goes_on(crew, put_rising_keys(crew->store.kv, crew->version + 1))) {
-        crew->version++;
+    struct team *team = ((struct worker *)argument)->team;
+    while (goes_on(team, put_rising_keys(team->store.kv, team->version + 1))) {
+        team->version++;
         clock_sleep_ns(100 * NS_PER_US);
     }
     return NULL;
@@ -92,14 +92,14 @@ static uint32_t read_version(struct kv *kv, uint32_t which)
 static void *read_pairs(void *argument)
 {
     struct worker *worker = argument;
-    struct crew *crew = worker->crew;
-    for (uint32_t seen = 0; !crew->stop; sched_yield()) {
+    struct team *team = worker->team;
+    for (uint32_t seen = 0; !team->stop; sched_yield()) {
         const uint32_t id = (uint32_t)rng_below(&worker->rng, FIXED_KEYS - 4);
-        test_expect_range(&crew->store, id, id + 4, 1, VALUE_SIZE);
+        test_expect_range(&team->store, id, id + 4, 1, VALUE_SIZE);
 
         /* A batch is seen whole: no key may lag behind what another has shown. */
-        const uint32_t least = (uint32_t)max_u64(seen, crew->version);
-        seen = read_version(crew->store.kv, id % RISING_KEYS);
+        const uint32_t least = (uint32_t)max_u64(seen, team->version);
+        seen = read_version(team->store.kv, id % RISING_KEYS);
         REQUIRE_THAT(seen >= least, "version %u came back after version %u", seen, least);
     }
     return NULL;
@@ -108,7 +108,7 @@ static void *read_pairs(void *argument)
 static void *scrub(void *argument)
 {
     struct worker *worker = argument;
-    struct kv *kv = worker->crew->store.kv;
+    struct kv *kv = worker->team->store.kv;
     struct kv_verdict verdict = {0};
     int result;
     do {
@@ -117,18 +117,18 @@ static void *scrub(void *argument)
         REQUIRE(kv_get_segments(kv, segment, infos, ARRAY_SIZE(infos)) > 0);
         result = rng_percent(&worker->rng, 5) ? kv_verify_structure(kv, &verdict)
                                               : kv_verify_segment(kv, segment, &verdict);
-        REQUIRE(result < 0 || faulty_device_tripped(worker->crew->store.device) ||
+        REQUIRE(result < 0 || faulty_device_tripped(worker->team->store.device) ||
                 verdict.bad_records + verdict.bad_copies + verdict.bad_accounts == 0);
         clock_sleep_ns(500 * NS_PER_US);
-    } while (goes_on(worker->crew, result));
+    } while (goes_on(worker->team, result));
     return NULL;
 }
 
-static struct crew *crew_create(enum gc_kind gc, uint64_t seed)
+static struct team *crew_create(enum gc_kind gc, uint64_t seed)
 {
-    struct crew *crew = calloc(1, sizeof *crew);
-    REQUIRE(crew != NULL);
-    struct test_store *store = &crew->store;
+    struct team *team = calloc(1, sizeof *team);
+    REQUIRE(team != NULL);
+    struct test_store *store = &team->store;
     test_store_create(store, NULL);
     store->rng.state = seed;
     test_put_range(store, 0, FIXED_KEYS, 1, VALUE_SIZE);
@@ -141,9 +141,9 @@ static struct crew *crew_create(enum gc_kind gc, uint64_t seed)
     store->options.commit_interval_ms = 2;
     store->options.discard = true;
     store->device->delay_ns = 50 * NS_PER_US;
-    for (size_t i = 0; i < ARRAY_SIZE(crew->workers); i++) {
-        struct worker *worker = &crew->workers[i];
-        worker->crew = crew;
+    for (size_t i = 0; i < ARRAY_SIZE(team->workers); i++) {
+        struct worker *worker = &team->workers[i];
+        worker->team = team;
         worker->rng.state = rng_next(&store->rng);
         if (i < WRITERS) {
             worker->model =
@@ -151,77 +151,77 @@ static struct crew *crew_create(enum gc_kind gc, uint64_t seed)
             history_add(&worker->history, 0);
         }
     }
-    return crew;
+    return team;
 }
 
-static void crew_destroy(struct crew *crew)
+static void crew_destroy(struct team *team)
 {
     for (size_t i = 0; i < WRITERS; i++)
-        crew->workers[i].model->ops->destroy(crew->workers[i].model);
-    test_store_destroy(&crew->store);
-    free(crew);
+        team->workers[i].model->ops->destroy(team->workers[i].model);
+    test_store_destroy(&team->store);
+    free(team);
 }
 
 /* Each writer must find one of its own states, from no earlier than its last sync. */
-static void recover(struct crew *crew)
+static void recover(struct team *team)
 {
-    test_store_open(&crew->store);
-    for (struct worker *worker = crew->workers; worker < crew->workers + WRITERS; worker++) {
-        REQUIRE_OK(worker->model->ops->attach(worker->model, crew->store.kv, false));
+    test_store_open(&team->store);
+    for (struct worker *worker = team->workers; worker < team->workers + WRITERS; worker++) {
+        REQUIRE_OK(worker->model->ops->attach(worker->model, team->store.kv, false));
         REQUIRE_OK(worker->model->ops->load(worker->model));
         history_rewind(&worker->history, worker->model->digest);
         history_settle(&worker->history);
     }
-    crew->version = read_version(crew->store.kv, 0);
-    if (test_store_torn_superblocks(&crew->store) + test_store_torn_backups(&crew->store) > 0)
-        REQUIRE_OK(kv_checkpoint(crew->store.kv));
-    test_kv_require_sound(crew->store.kv);
+    team->version = read_version(team->store.kv, 0);
+    if (test_store_torn_superblocks(&team->store) + test_store_torn_backups(&team->store) > 0)
+        REQUIRE_OK(kv_checkpoint(team->store.kv));
+    test_kv_require_sound(team->store.kv);
 }
 
 /* Works until the device fails, and returns how many segments were cleaned. */
-static uint64_t work(struct crew *crew, uint64_t calls)
+static uint64_t work(struct team *team, uint64_t calls)
 {
-    faulty_device_arm(crew->store.device, (struct fault){CALL_ANY_CHANGE, calls, true});
-    REQUIRE_OK(kv_start_threads(crew->store.kv));
-    crew->stop = false;
-    for (size_t i = 0; i < ARRAY_SIZE(crew->workers); i++) {
+    faulty_device_arm(team->store.device, (struct fault){CALL_ANY_CHANGE, calls, true});
+    REQUIRE_OK(kv_start_threads(team->store.kv));
+    team->stop = false;
+    for (size_t i = 0; i < ARRAY_SIZE(team->workers); i++) {
         void *(*const job)(void *) = i < WRITERS              ? write_pairs
                                      : i < WRITERS + READERS  ? read_pairs
                                      : i == WRITERS + READERS ? raise_versions
                                                               : scrub;
-        REQUIRE_OK(pthread_create(&crew->workers[i].thread, NULL, job, &crew->workers[i]));
+        REQUIRE_OK(pthread_create(&team->workers[i].thread, NULL, job, &team->workers[i]));
     }
-    for (size_t i = 0; i < ARRAY_SIZE(crew->workers); i++) {
-        REQUIRE_OK(pthread_join(crew->workers[i].thread, NULL));
-        crew->stop = true;
+    for (size_t i = 0; i < ARRAY_SIZE(team->workers); i++) {
+        REQUIRE_OK(pthread_join(team->workers[i].thread, NULL));
+        team->stop = true;
     }
-    return test_kv_stats(crew->store.kv).since_open.of[KV_SEGMENTS_CLEANED];
+    return test_kv_stats(team->store.kv).since_open.of[KV_SEGMENTS_CLEANED];
 }
 
 /* Loops over enum gc_kind. */
 START_TEST(readers_and_writers_agree_while_the_log_wraps)
 {
-    struct crew *crew = crew_create((enum gc_kind)_i, (uint64_t)_i);
-    recover(crew);
-    ck_assert_uint_gt(work(crew, 5000), 50);
-    test_store_cut(&crew->store, LOSS_MIXED);
-    recover(crew);
-    crew_destroy(crew);
+    struct team *team = crew_create((enum gc_kind)_i, (uint64_t)_i);
+    recover(team);
+    ck_assert_uint_gt(work(team, 5000), 50);
+    test_store_cut(&team->store, LOSS_MIXED);
+    recover(team);
+    crew_destroy(team);
 }
 END_TEST
 
 START_TEST(every_writer_keeps_what_it_synced)
 {
-    struct crew *crew = crew_create(GC_HOTCOLD, 10);
+    struct team *team = crew_create(GC_HOTCOLD, 10);
     uint64_t cleaned = 0;
     for (unsigned cut = 0; cut < 100; cut++) {
-        recover(crew);
-        cleaned += work(crew, rng_below(&crew->store.rng, 100));
-        test_store_cut(&crew->store, (enum loss)(cut % LOSS_COUNT));
+        recover(team);
+        cleaned += work(team, rng_below(&team->store.rng, 100));
+        test_store_cut(&team->store, (enum loss)(cut % LOSS_COUNT));
     }
-    recover(crew);
+    recover(team);
     ck_assert_uint_gt(cleaned, 0);
-    crew_destroy(crew);
+    crew_destroy(team);
 }
 END_TEST
 

@@ -4,6 +4,7 @@
 
 #include "base/list.h"
 #include "fs/check/check.h"
+#include "fs/salvage/salvage.h"
 #include "kv/salvage.h"
 #include "tests/fuzz/forgery.h"
 #include "tests/fuzz/fuzz.h"

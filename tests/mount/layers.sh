@@ -60,12 +60,12 @@ test_only_the_daemon_includes_libfuse() {
     assert_refused 'only fs/fuse/ may include libfuse$' check_layers
 }
 
-test_a_folder_holds_at_most_30_files() {
+test_a_folder_holds_at_most_25_files() {
     mkdir base
-    touch base/{1..30}.c
+    touch base/{1..25}.c
     check_layers
-    touch base/31.h
-    assert_refused '^base/ holds 31 source files' check_layers
+    touch base/26.h
+    assert_refused '^base/ holds 26 source files' check_layers
 }
 
 run_tests "$@"

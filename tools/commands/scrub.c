@@ -94,7 +94,7 @@ const struct command scrub_command = {
     .usage = "DIR",
     .description = "Reads all live data from the device and checks it, while the filesystem stays\n"
                    "in use. It names the files that have lost data, and rewrites a damaged\n"
-                   "superblock or checkpoint from its twin. Exits with 4 if damage remains.",
+                   "superblock or checkpoint from its mirror. Exits with 4 if damage remains.",
     .examples = "emberfs scrub dir",
     .run = run_scrub,
 };

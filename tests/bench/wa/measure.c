@@ -122,7 +122,7 @@ static void print_fill(const struct settings *settings, unsigned fill)
 {
     for (enum skew skew = 0; skew < SKEW_COUNT; skew++) {
         print_model(skew, fill);
-        for (enum gc_kind gc = GC_HOTCOLD; gc <= GC_FIFO; gc++) {
+        for (enum gc_kind gc = GC_HOTCOLD; gc < GC_KIND_COUNT; gc++) {
             double amplification = 0;
             const int result = measure(settings, skew, gc, fill, &amplification);
             if (result < 0) {

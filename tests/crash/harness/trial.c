@@ -26,8 +26,9 @@ static void choose_options(struct trial *trial)
 {
     struct kv_options *options = &trial->store.options;
     struct rng *rng = &trial->rng;
-    options->gc =
-        rng_percent(rng, 50) ? GC_HOTCOLD : (enum gc_kind)rng_between(rng, GC_GREEDY, GC_FIFO);
+    options->gc = rng_percent(rng, 50)
+                      ? GC_HOTCOLD
+                      : (enum gc_kind)rng_between(rng, GC_GREEDY, GC_KIND_COUNT - 1);
     options->compression =
         rng_percent(rng, 70)
             ? KV_COMPRESS_NONE

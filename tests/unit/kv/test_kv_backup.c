@@ -92,7 +92,7 @@ START_TEST(an_old_store_gets_one_once_it_has_room)
     test_store_close(&store);
     expect_current_backup(&store);
 
-    /* A session begins with its first commit, and by then this store has no segment to spare. */
+    /* An epoch begins with its first commit, and by then this store has no segment to spare. */
     forget_backup(&store);
     test_store_open(&store);
     while (test_put(&store, end, 1, TEST_BLOCK_SIZE) == 0)

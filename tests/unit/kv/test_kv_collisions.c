@@ -79,7 +79,7 @@ START_TEST(twins_survive_put_overwrite_delete_cleaning_and_recovery)
 }
 END_TEST
 
-/* The shortcut for a key that is known to exist must not take its twin's slot. */
+/* The shortcut for a key that is known to exist must not take its mirror's slot. */
 START_TEST(a_known_key_is_still_told_from_its_twin)
 {
     struct test_store store;
