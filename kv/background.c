@@ -42,6 +42,8 @@ struct background {
 static uint64_t run_committer(struct worker *worker)
 {
     const struct background_parts *parts = &BACKGROUND_OF(worker, committer)->parts;
+    if (parts->delay_ms > 0 && writer_wants_commit(parts->writer))
+        committer_compact(parts->committer);
     if (writer_wants_commit(parts->writer))
         committer_commit(parts->committer);
     return WORKER_UNTIL_WOKEN;
@@ -70,7 +72,8 @@ static uint64_t run_reindexer(struct worker *worker)
     return WORKER_UNTIL_WOKEN;
 }
 
-static void sync_if_due(struct background *background, uint64_t now)
+/* Returns how long the oldest change that is not durable may still wait. */
+static uint64_t sync_if_due(struct background *background, uint64_t now)
 {
     const struct background_parts *parts = &background->parts;
     const uint64_t durable = committer_durable_batches(parts->committer);
@@ -79,11 +82,15 @@ static void sync_if_due(struct background *background, uint64_t now)
         background->dirty_since = now;
     }
     if (durable >= background->dirty_batch)
-        return;
+        return WORKER_UNTIL_WOKEN;
     /* Early by the tick before it was noticed, the tick to come, and one for the flush. */
     const uint64_t age = now - background->dirty_since + 3 * TICK;
-    if (now - background->active_at >= IDLE_SYNC || age >= parts->commit_interval_ms * NS_PER_MS)
-        committer_sync(parts->committer);
+    const uint64_t limit =
+        (parts->delay_ms ? parts->delay_ms : parts->commit_interval_ms) * NS_PER_MS;
+    if (age < limit && (parts->delay_ms > 0 || now - background->active_at < IDLE_SYNC))
+        return limit - age;
+    committer_sync(parts->committer);
+    return WORKER_UNTIL_WOKEN;
 }
 
 static void discard(struct background *background, uint64_t now)
@@ -94,7 +101,8 @@ static void discard(struct background *background, uint64_t now)
         log_discard(parts->log);
 }
 
-/* Ticks while there is activity, then leaves all durable and confirmed, and sleeps. */
+/* Ticks while there is activity, then leaves all commits durable and confirmed, and sleeps until
+ * a delayed change is due. */
 static uint64_t run_timer(struct worker *worker)
 {
     struct background *background = BACKGROUND_OF(worker, timer);
@@ -105,7 +113,7 @@ static uint64_t run_timer(struct worker *worker)
         background->active_at = now;
     background->activity_seen = activity;
 
-    sync_if_due(background, now);
+    const uint64_t until_sync = sync_if_due(background, now);
     if (flusher_unflushed_bytes(parts->flusher) >= FLUSH_BEHIND)
         flusher_flush_commits(parts->flusher);
     if (now - background->active_at < IDLE_SETTLE) {
@@ -117,7 +125,7 @@ static uint64_t run_timer(struct worker *worker)
     if (log_is_open(parts->log) && superblock_writer_confirm(parts->superblocks) == 0)
         discard(background, now);
     background->timer_is_ticking = false;
-    return background->activity == activity ? WORKER_UNTIL_WOKEN : TICK;
+    return background->activity == activity ? until_sync : TICK;
 }
 
 void background_note_activity(struct background *background)

@@ -20,6 +20,7 @@ struct background_parts {
     struct writer *writer;
     struct committer *committer;
     uint32_t commit_interval_ms;
+    uint32_t delay_ms;
     bool discard;
 };
 

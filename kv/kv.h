@@ -72,8 +72,10 @@ struct kv_options {
     enum gc_kind gc;
     enum kv_compression compression;
     uint32_t commit_interval_ms; /* 0: five seconds */
-    uint64_t cache_size;         /* 0: KV_DEFAULT_CACHE_SIZE */
-    struct logger *logger;       /* may be NULL; must outlive the store */
+    /* Unless it is 0, changes wait this long, idle or busy, and the commit interval is unused. */
+    uint32_t delay_ms;
+    uint64_t cache_size;   /* 0: KV_DEFAULT_CACHE_SIZE */
+    struct logger *logger; /* may be NULL; must outlive the store */
 };
 
 /* Fixed while the store is open. */

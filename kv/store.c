@@ -109,6 +109,7 @@ static void assemble_background(struct kv *kv)
         .writer = kv->writer,
         .committer = kv->committer,
         .commit_interval_ms = kv->options.commit_interval_ms,
+        .delay_ms = kv->options.delay_ms,
         .discard = kv->options.discard,
     };
     background_set_parts(kv->background, &parts);

@@ -63,7 +63,7 @@ static size_t collect_changes(struct committer *committer, const struct write_bu
     if (committer->compressor)
         compressor_reset(committer->compressor);
     for (const struct buffer_entry *entry = NULL; (entry = write_buffer_next(buffer, entry));) {
-        if (entry->type == RECORD_NONE && !entry->replaces)
+        if (!buffer_entry_matters(entry))
             continue;
         struct change *change = &committer->changes[count++];
         *change = (struct change){
@@ -132,6 +132,13 @@ int committer_commit(struct committer *committer)
     uint64_t batches;
     waiting_warn(WAIT_LONG);
     return commit_buffer(committer, &batches);
+}
+
+void committer_compact(struct committer *committer)
+{
+    pthread_mutex_lock(&committer->lock);
+    writer_compact(committer->parts.writer);
+    pthread_mutex_unlock(&committer->lock);
 }
 
 static void lead_sync(struct committer *committer)

@@ -139,11 +139,29 @@ const struct write_buffer *memtable_frozen(const struct memtable *memtable)
     return memtable->frozen;
 }
 
+static struct write_buffer *other_buffer(struct memtable *memtable)
+{
+    return &memtable->buffers[memtable->active == &memtable->buffers[0]];
+}
+
+bool memtable_compact(struct memtable *memtable)
+{
+    struct write_buffer *old = memtable->active;
+    if (memtable->frozen || old->used == 0 || write_buffer_compact_size(old) > old->used / 2)
+        return false;
+    write_buffer_compact(other_buffer(memtable), old);
+    pthread_mutex_lock(&memtable->lock);
+    memtable->active = other_buffer(memtable);
+    pthread_mutex_unlock(&memtable->lock);
+    write_buffer_clear(old);
+    return true;
+}
+
 void memtable_freeze(struct memtable *memtable)
 {
     pthread_mutex_lock(&memtable->lock);
     memtable->frozen = memtable->active;
-    memtable->active = &memtable->buffers[memtable->active == &memtable->buffers[0]];
+    memtable->active = other_buffer(memtable);
     pthread_mutex_unlock(&memtable->lock);
 }
 

@@ -44,6 +44,9 @@ void memtable_add(struct memtable *memtable, struct memtable_op *ops, size_t cou
 const struct write_buffer *memtable_active(const struct memtable *memtable);
 /* NULL if there is none. Any thread may ask. */
 const struct write_buffer *memtable_frozen(const struct memtable *memtable);
+/* Rids the active buffer of what later writes have undone, if that is at least half of its bytes,
+ * and tells whether it did. No thaw may be under way. */
+bool memtable_compact(struct memtable *memtable);
 void memtable_freeze(struct memtable *memtable);
 /* For the committer, once the frozen buffer is in the log. */
 void memtable_thaw(struct memtable *memtable);

@@ -132,3 +132,27 @@ const struct buffer_entry *write_buffer_next(const struct write_buffer *buffer,
     }
     return NULL;
 }
+
+size_t write_buffer_compact_size(const struct write_buffer *buffer)
+{
+    size_t size = 0;
+    for (const struct buffer_entry *entry = NULL; (entry = write_buffer_next(buffer, entry));)
+        if (buffer_entry_matters(entry))
+            size += write_buffer_entry_size(entry->key_size + entry->value_size);
+    return size;
+}
+
+void write_buffer_compact(struct write_buffer *to, const struct write_buffer *buffer)
+{
+    for (const struct buffer_entry *entry = NULL; (entry = write_buffer_next(buffer, entry));) {
+        if (!buffer_entry_matters(entry))
+            continue;
+        const struct record record = buffer_entry_record(entry);
+        struct buffer_entry *copy = write_buffer_allocate(to, entry->digest, record.key,
+                                                          record.key.size + record.value.size);
+        copy->replaces = entry->replaces;
+        buffer_entry_set(copy, &record);
+        write_buffer_link(to, copy, NULL);
+    }
+    to->cost = buffer->cost;
+}

@@ -61,4 +61,14 @@ struct record buffer_entry_record(const struct buffer_entry *entry);
 const struct buffer_entry *write_buffer_next(const struct write_buffer *buffer,
                                              const struct buffer_entry *entry);
 
+/* False for the delete of a key that never left the buffer. */
+static inline bool buffer_entry_matters(const struct buffer_entry *entry)
+{
+    return entry->type != RECORD_NONE || entry->replaces;
+}
+
+/* Copies the entries of @buffer that matter to the empty @to; the first tells what they take. */
+size_t write_buffer_compact_size(const struct write_buffer *buffer);
+void write_buffer_compact(struct write_buffer *to, const struct write_buffer *buffer);
+
 #endif

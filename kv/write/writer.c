@@ -140,6 +140,20 @@ bool writer_wants_commit(struct writer *writer)
     return wanted;
 }
 
+static void announce_room(struct writer *writer)
+{
+    writer->is_awaited = false;
+    pthread_cond_broadcast(&writer->buffer_emptied);
+}
+
+void writer_compact(struct writer *writer)
+{
+    pthread_mutex_lock(&writer->lock);
+    if (memtable_compact(writer->memtable))
+        announce_room(writer);
+    pthread_mutex_unlock(&writer->lock);
+}
+
 uint64_t writer_freeze(struct writer *writer)
 {
     pthread_mutex_lock(&writer->lock);
@@ -148,8 +162,7 @@ uint64_t writer_freeze(struct writer *writer)
         writer->frozen_at = clock_now_ns();
         memtable_freeze(writer->memtable);
     }
-    writer->is_awaited = false;
-    pthread_cond_broadcast(&writer->buffer_emptied);
+    announce_room(writer);
     pthread_mutex_unlock(&writer->lock);
     return batches;
 }

@@ -36,6 +36,10 @@ uint64_t writer_freeze(struct writer *writer);
 /* The frozen buffer is in the log. @waited tells whether the cleaner had to make room for it. */
 void writer_thaw(struct writer *writer, bool waited);
 
+/* Makes room in the active buffer without a commit, if at least half of it has come to nothing. No
+ * commit may be under way. */
+void writer_compact(struct writer *writer);
+
 /* Returns what it was. */
 bool writer_set_read_only(struct writer *writer, bool read_only);
 /* False also after the device has failed. */

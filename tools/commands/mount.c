@@ -99,16 +99,18 @@ const struct command mount_command = {
     .name = "mount",
     .summary = "mount a filesystem",
     .usage = "[--foreground] [-o OPTIONS] IMAGE|DEVICE DIR",
-    .description = "Recovers the filesystem if need be, and returns once it is usable.\n"
-                   "\n"
-                   "Mount options, besides the usual ones such as ro, noatime and remount:\n"
-                   "  gc=hotcold|greedy|fifo   how the cleaner works (default hotcold)\n"
-                   "  compress=none|zlib|cold  compress nothing (default), all, or cold data\n"
-                   "  commit=SECONDS           the longest that a change stays unsynced (5)\n"
-                   "  cache=SIZE               memory for cached records (64M)\n"
-                   "  discard                  give freed segments back to the device or host\n"
-                   "  allow_other              let other users in (always so for root's mounts)\n"
-                   "  noblkdev                 as root, mount as plain FUSE and not as fuseblk",
+    .description =
+        "Recovers the filesystem if need be, and returns once it is usable.\n"
+        "\n"
+        "Mount options, besides the usual ones such as ro, noatime and remount:\n"
+        "  gc=hotcold|greedy|fifo   how the cleaner works (default hotcold)\n"
+        "  compress=none|zlib|cold  compress nothing (default), all, or cold data\n"
+        "  commit=SECONDS           the longest that a change stays unsynced (5)\n"
+        "  delay=SECONDS            let unsynced changes wait that long, even when idle\n"
+        "  cache=SIZE               memory for cached records (64M)\n"
+        "  discard                  give freed segments back to the device or host\n"
+        "  allow_other              let other users in (always so for root's mounts)\n"
+        "  noblkdev                 as root, mount as plain FUSE and not as fuseblk",
     .options =
         (const struct cli_option[]){
             {'o', "options", "OPTIONS", "mount options, separated by commas"},

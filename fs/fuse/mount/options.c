@@ -90,13 +90,23 @@ static int parse_compress(const char *value, struct mount_options *options)
     return -EINVAL;
 }
 
-static int parse_commit(const char *value, struct mount_options *options)
+static int parse_seconds(const char *value, uint32_t *ms)
 {
     uint64_t seconds;
     if (count_parse(value, &seconds) != 0 || seconds == 0 || seconds > MAX_COMMIT_SECONDS)
         return -EINVAL;
-    options->commit_interval_ms = (uint32_t)seconds * MS_PER_SECOND;
+    *ms = (uint32_t)seconds * MS_PER_SECOND;
     return 0;
+}
+
+static int parse_commit(const char *value, struct mount_options *options)
+{
+    return parse_seconds(value, &options->commit_interval_ms);
+}
+
+static int parse_delay(const char *value, struct mount_options *options)
+{
+    return parse_seconds(value, &options->delay_ms);
 }
 
 static int parse_cache(const char *value, struct mount_options *options)
@@ -116,6 +126,7 @@ static const struct value_option {
     {"gc", parse_gc, "hotcold, greedy or fifo"},
     {"compress", parse_compress, "none, zlib or cold"},
     {"commit", parse_commit, "whole seconds from 1 to 86400"},
+    {"delay", parse_delay, "whole seconds from 1 to 86400"},
     {"cache", parse_cache, "a size from 1M to 1T"},
 };
 
@@ -204,6 +215,8 @@ const char *mount_options_fixed_difference(const struct mount_options *a,
         return "compress";
     if (a->commit_interval_ms != b->commit_interval_ms)
         return "commit";
+    if (a->delay_ms != b->delay_ms)
+        return "delay";
     if (a->cache_size != b->cache_size)
         return "cache";
     if (a->discard != b->discard)

@@ -9,6 +9,7 @@ struct mount_options {
     enum gc_kind gc;
     enum kv_compression compression;
     uint32_t commit_interval_ms;
+    uint32_t delay_ms; /* 0 if it was not given */
     uint64_t cache_size;
     bool discard;
     bool allow_other;

@@ -63,6 +63,7 @@ static int open_layers(struct server_state *state, const char *path, struct erro
         .gc = options->gc,
         .compression = options->compression,
         .commit_interval_ms = options->commit_interval_ms,
+        .delay_ms = options->delay_ms,
         .cache_size = options->cache_size,
         .logger = state->parts.logger,
     };

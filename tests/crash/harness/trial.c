@@ -36,6 +36,7 @@ static void choose_options(struct trial *trial)
     options->discard = rng_percent(rng, 30);
     options->cache_size = rng_percent(rng, 50) ? MIB : 4 * MIB;
     options->commit_interval_ms = (uint32_t)rng_between(rng, 1, 20);
+    options->delay_ms = options->commit_interval_ms % 2 ? 100 * options->commit_interval_ms : 0;
 }
 
 struct trial *trial_create(enum level level, uint64_t seed, struct coverage *coverage)

@@ -132,6 +132,16 @@ test_data_is_durable_within_the_commit_interval_when_busy() {
     survives_a_kill_after 2.2 never_idle
 }
 
+test_delayed_data_is_durable_after_the_delay_when_idle() {
+    new_fs 16M delay=3
+    survives_a_kill_after 3.2
+}
+
+test_delayed_data_is_durable_after_the_delay_when_busy() {
+    new_fs 16M delay=3,commit=600
+    survives_a_kill_after 3.2 never_idle
+}
+
 test_a_handle_never_opens_the_file_that_took_its_number() {
     need_root
     local syscalls=$BUILD_DIR/tests/mount/syscalls number

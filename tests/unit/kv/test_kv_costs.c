@@ -245,13 +245,63 @@ START_TEST(an_unused_store_is_never_written)
 }
 END_TEST
 
+static void open_with_a_long_delay(struct test_store *store)
+{
+    test_store_create(store, NULL);
+    test_put_range(store, 0, 4, 1, 100);
+    store->options.delay_ms = 3600 * 1000;
+    store->options.commit_interval_ms = 1;
+    test_store_reopen(store);
+    ck_assert_int_eq(kv_start_threads(store->kv), 0);
+}
+
+/* Many times what the buffers hold, and then longer than it takes to count as idle. */
+START_TEST(with_a_delay_what_is_undone_is_never_written)
+{
+    struct test_store store;
+    open_with_a_long_delay(&store);
+    const uint64_t before = counts(&store).writes;
+    test_put_range(&store, 0, 1, 2, 200);
+    ck_assert_int_eq(test_delete(&store, 1), 0);
+    for (uint32_t id = 100; id < 3000; id++) {
+        ck_assert_int_eq(test_put(&store, id, 1, TEST_BLOCK_SIZE), 0);
+        ck_assert_int_eq(test_delete(&store, id - 1), 0);
+    }
+    clock_sleep_ns(1200 * NS_PER_MS);
+    ck_assert_uint_eq(counts(&store).writes, before);
+
+    ck_assert_int_eq(kv_sync(store.kv), 0);
+    const uint64_t used = test_kv_stats(store.kv).space.used;
+    test_store_crash(&store, LOSS_DROP_ALL);
+    ck_assert_uint_eq(test_kv_stats(store.kv).space.used, used);
+    ck_assert_uint_eq(test_kv_stats(store.kv).index.keys, 4);
+    test_expect_range(&store, 0, 1, 2, 200);
+    test_expect_range(&store, 2999, 3000, 1, TEST_BLOCK_SIZE);
+    test_store_destroy(&store);
+}
+END_TEST
+
+START_TEST(with_a_delay_a_full_buffer_is_still_committed)
+{
+    struct test_store store;
+    open_with_a_long_delay(&store);
+    test_put_range(&store, 0, 600, 2, TEST_BLOCK_SIZE);
+    ck_assert_uint_gt(test_kv_stats(store.kv).index.keys, 500);
+    test_store_reopen(&store);
+    test_expect_range(&store, 0, 600, 2, TEST_BLOCK_SIZE);
+    test_store_destroy(&store);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite =
         SUITE_OF("kv costs", the_buffer_absorbs_rewrites, a_hit_is_one_read_and_a_miss_is_none,
                  an_image_gives_a_small_record_alone_until_its_page_is_missed_again,
                  only_calls_that_reach_the_device_warn_of_a_wait, a_checkpoint_flushes_as_it_goes,
-                 neighbours_are_fetched_together, an_unused_store_is_never_written);
+                 neighbours_are_fetched_together, an_unused_store_is_never_written,
+                 with_a_delay_what_is_undone_is_never_written,
+                 with_a_delay_a_full_buffer_is_still_committed);
     suite_add_loop(suite, each_device_byte_is_counted_once, 3);
     suite_add_loop(suite, a_small_sync_is_one_write_and_one_flush, 2);
     return suite;

@@ -15,10 +15,11 @@ static struct mount_options parsed(const char *text)
 START_TEST(values_are_read)
 {
     const struct mount_options options =
-        parsed("gc=fifo,compress=cold,commit=30,cache=1.5G,discard,allow_other,noblkdev");
+        parsed("gc=fifo,compress=cold,commit=30,delay=45,cache=1.5G,discard,allow_other,noblkdev");
     ck_assert_int_eq(options.gc, GC_FIFO);
     ck_assert_int_eq(options.compression, KV_COMPRESS_COLD);
     ck_assert_uint_eq(options.commit_interval_ms, 30000);
+    ck_assert_uint_eq(options.delay_ms, 45000);
     ck_assert_uint_eq(options.cache_size, 1536 * MIB);
     ck_assert(options.discard && options.allow_other && options.plain_fuse);
 }
@@ -44,8 +45,9 @@ END_TEST
 
 START_TEST(a_bad_option_is_named_and_changes_nothing)
 {
-    const char *const bad[] = {"gc",       "gc=",          "gc=FIFO", "gcx=fifo", "compress=lz4",
-                               "commit=0", "commit=86401", "cache=1", "cache=2T", "ro=1"};
+    const char *const bad[] = {"gc",       "gc=",      "gc=FIFO",   "gcx=fifo",    "compress=lz4",
+                               "commit=0", "delay=0",  "delay=1.5", "delay=86401", "commit=86401",
+                               "cache=1",  "cache=2T", "ro=1"};
     for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
         char text[64];
         snprintf(text, sizeof text, "discard,%s", bad[i]);
