@@ -172,13 +172,12 @@ int store_write_anew(struct store_state *state)
 {
     struct kv *kv;
     state->superblock.identity.closed_cleanly = true;
-    int result = state_open_journal(state);
-    if (result == 0)
-        result = store_assemble(state, &(struct kv_options){.cache_size = 1}, &kv);
-    if (result < 0)
-        return result;
+    if (state_open_journal(state) < 0)
+        return -ENOSPC;
+    if (store_assemble(state, &(struct kv_options){.cache_size = 1}, &kv) < 0)
+        return -ENOMEM;
     superblock_writer_place_backup(kv->superblocks);
-    result = checkpointer_write_anyway(kv->checkpointer);
+    const int result = checkpointer_write_anyway(kv->checkpointer);
     kv_abandon(kv);
     return result;
 }

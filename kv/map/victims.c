@@ -58,7 +58,7 @@ static struct group_set choose_groups(struct victim_search *search, struct segme
     struct group_set set = {0};
     for (uint32_t n = 0; n < min_u64(group_count, VICTIMS_GROUPS_IN_TURN); n++)
         add_group(&set, (search->next_group + n) % group_count);
-    if (set.count == group_count)
+    if (group_count <= VICTIMS_GROUPS_IN_TURN)
         return set;
     search->next_group = (search->next_group + VICTIMS_GROUPS_IN_TURN) % group_count;
 

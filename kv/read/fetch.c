@@ -131,8 +131,10 @@ int fetch(struct fetcher *fetcher, struct fetch_buffer *buffer, const struct pin
     if (mode == FETCH_AFRESH) {
         io_drop_cache(fetcher->io, start + wanted.begin, size);
     } else if (size < BULK_SIZE) {
-        uint8_t *to = size <= sizeof buffer->local ? buffer->local : scratch_of(fetcher, buffer);
-        if (to && cache_read(fetcher->cache, first->generation, (uint32_t)wanted.begin, to, size)) {
+        uint8_t *to = buffer->local;
+        if (size > sizeof buffer->local && !(to = scratch_of(fetcher, buffer)))
+            return -ENOMEM;
+        if (cache_read(fetcher->cache, first->generation, (uint32_t)wanted.begin, to, size)) {
             *bytes = (struct slice){to, size};
             return 0;
         }

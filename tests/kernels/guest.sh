@@ -65,7 +65,7 @@ guest_boot() {
     timeout --foreground "${GUEST_TIMEOUT:-3600}" qemu-system-x86_64 -accel tcg -cpu qemu64 -m 1G \
         -nodefaults -no-user-config -no-reboot -display none -nic none -serial "file:$1/console" \
         -kernel "$GUEST_KERNEL/vmlinuz" -initrd "$GUEST_KERNEL/initrd.cpio" \
-        -append "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests GUEST_INIT=$2" \
+        -append "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check GUEST_INIT=$2" \
         -virtfs "local,path=/,mount_tag=root,readonly=on,$share" \
         -virtfs "local,path=$1,mount_tag=shared,$share" "${@:3}" </dev/null
 }

@@ -96,6 +96,7 @@ START_TEST(batches_hold_up_to_their_limits)
     const size_t value_size = _i == 0 ? 0 : TEST_BLOCK_SIZE;
     const size_t count =
         min_size(limits.batch_ops, limits.batch_bytes / (TEST_KEY_SIZE + value_size));
+    REQUIRE(count < UINT32_MAX);
     struct kv_op *ops = calloc(count + 1, sizeof *ops);
     struct test_key *keys = calloc(count + 1, sizeof *keys);
     REQUIRE(ops && keys);

@@ -30,7 +30,8 @@ START_TEST(a_healthy_segment_costs_no_pass_over_the_index)
         test_store_open(&store);
         index_passes = 0;
         for (uint32_t n = 0; n < 6000; n++) {
-            REQUIRE_OK(test_put(&store, (uint32_t)rng_below(&store.rng, 1000), n, n % 128 * 8));
+            REQUIRE_OK(
+                test_put(&store, (uint32_t)rng_below(&store.rng, 1000), n, (size_t)n % 128 * 8));
             REQUIRE_OK(kv_sync(store.kv));
         }
         test_kv_require_sound(store.kv);
