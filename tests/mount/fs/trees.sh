@@ -1,5 +1,6 @@
 #!/bin/bash
 # Large trees of real files, compared after a remount.
+CASE_TIMEOUT=${CASE_TIMEOUT:-900} # one case compiles the whole project
 # shellcheck source=tests/mount/files.sh
 . "$(dirname "$0")/../files.sh"
 
