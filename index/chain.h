@@ -19,7 +19,8 @@ struct index {
     struct load_progress load;
 
     bool is_rebuilding;
-    /* What the last rebuild left. Another is of no use until things are worse than that. */
+    /* The chain that the last rebuild left, unless it succeeded, and the keys that it was sized
+     * for. Another is of no use until things are worse than that. */
     uint32_t rebuilt_filter_count;
     uint64_t rebuilt_keys;
 };

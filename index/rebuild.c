@@ -37,6 +37,7 @@ int index_rebuild_begin(struct index *index)
     if (newest->base_depth > depth + 1 && index_chain(index, depth, newest->value_bits) == -ENOMEM)
         return -ENOMEM;
     index->is_rebuilding = true;
+    index->rebuilt_keys = index_count_keys(index);
     return 0;
 }
 
@@ -52,5 +53,4 @@ void index_rebuild_end(struct index *index)
     const bool succeeded = index->filter_count <= LONGEST_GOOD_CHAIN && !is_sparse(index, &stats);
     index->is_rebuilding = false;
     index->rebuilt_filter_count = succeeded ? 0 : index->filter_count;
-    index->rebuilt_keys = stats.keys;
 }

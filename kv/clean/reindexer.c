@@ -62,9 +62,11 @@ static bool step(struct reindexer *reindexer)
             result = map_rebuild_entries(reindexer->scan.map, &scanner->live);
         reindexer->next_segment += result == 0;
     } while (result == 0 && scanner->live.count == 0);
-    if (result == -ERANGE)
-        end(reindexer);
-    return result == 0;
+    if (result != -ERANGE)
+        return result == 0;
+    end(reindexer);
+    /* Deletes may have gone on meanwhile, and no further commit may come to ask. */
+    return map_get_usage(reindexer->scan.map, 0).index_needs_rebuild;
 }
 
 bool reindexer_step(struct reindexer *reindexer)

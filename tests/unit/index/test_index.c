@@ -189,6 +189,23 @@ START_TEST(a_rebuild_shortens_the_chain_and_shrinks_what_cannot_merge)
 }
 END_TEST
 
+START_TEST(a_rebuild_that_deletes_overtake_is_followed_by_another)
+{
+    struct index_model model = index_model_create((struct index_config){51, 6}, 200000);
+    index_model_fill(&model, 200000);
+    REQUIRE_OK(index_rebuild_begin(model.index));
+    for (size_t n = 0; n < model.count; n++)
+        REQUIRE_OK(
+            index_rebuild_entry(model.index, model.entries[n].digest, model.entries[n].value));
+    while (model.count > 2000)
+        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+    index_rebuild_end(model.index);
+    rebuild(&model, 0);
+    ck_assert_uint_le(stats_of(model.index).bytes, 32 * model.count);
+    index_model_destroy(&model);
+}
+END_TEST
+
 START_TEST(a_rebuild_that_cannot_help_is_not_asked_for_again)
 {
     struct index_model model = index_model_create((struct index_config){52, 6}, 100000);
@@ -365,6 +382,7 @@ Suite *test_suite(void)
         a_wide_value_chains_a_sub_filter_for_it, a_range_of_values_is_replaced_or_removed,
         a_visitor_can_end_the_walk, removing_gives_memory_back,
         a_rebuild_shortens_the_chain_and_shrinks_what_cannot_merge,
+        a_rebuild_that_deletes_overtake_is_followed_by_another,
         a_rebuild_that_cannot_help_is_not_asked_for_again);
     suite_add_loop(suite, digests_may_come_in_any_order, 9);
     suite_add_loop(suite, random_changes_match_the_model, ARRAY_SIZE(shapes));
