@@ -198,7 +198,7 @@ START_TEST(a_rebuild_that_deletes_overtake_is_followed_by_another)
         REQUIRE_OK(
             index_rebuild_entry(model.index, model.entries[n].digest, model.entries[n].value));
     while (model.count > 2000)
-        REQUIRE_OK(index_model_remove(&model, rng_below(&model.rng, model.count)));
+        REQUIRE_OK(index_model_remove(&model, (size_t)rng_below(&model.rng, model.count)));
     index_rebuild_end(model.index);
     rebuild(&model, 0);
     ck_assert_uint_le(stats_of(model.index).bytes, 32 * model.count);
