@@ -15,6 +15,10 @@ enum {
     SAMPLE_RUN_SIZE = 16,
     /* 256 random bytes have about 162 different values. Text has under 70. */
     MAX_DISTINCT = 140,
+    /* After this many tries in a row that saved too little, only every so many values are tried,
+     * besides those that are as plain as text. A try that fails costs as much as any other. */
+    PATIENCE = 16,
+    MAX_DISTINCT_OF_TEXT = 80,
     /* Negative: no zlib header or checksum, since the record has its own. */
     WINDOW_BITS = -15,
     MEMORY_LEVEL = 6, /* a small hash table, because it is cleared for every record */
@@ -28,6 +32,7 @@ struct compressor {
     ZSTD_CCtx *zstd;
     size_t capacity;
     size_t used;
+    unsigned fruitless;
     uint8_t output[];
 };
 
@@ -75,12 +80,13 @@ void compressor_reset(struct compressor *compressor)
     compressor->used = 0;
 }
 
-bool looks_random(struct slice value)
+/* In samples from all over @value; 0 if it is too short to tell. */
+static unsigned count_distinct_bytes(struct slice value)
 {
     uint8_t seen[256] = {0};
     const size_t stride = value.size / SAMPLE_RUNS;
     if (stride < SAMPLE_RUN_SIZE)
-        return false;
+        return 0;
     for (size_t run = 0; run < SAMPLE_RUNS; run++)
         __builtin_prefetch(value.bytes + run * stride);
     for (size_t run = 0; run < SAMPLE_RUNS; run++)
@@ -89,7 +95,23 @@ bool looks_random(struct slice value)
     unsigned distinct = 0;
     for (size_t n = 0; n < sizeof seen; n++)
         distinct += seen[n];
-    return distinct > MAX_DISTINCT;
+    return distinct;
+}
+
+bool looks_random(struct slice value)
+{
+    return count_distinct_bytes(value) > MAX_DISTINCT;
+}
+
+static bool is_worth_a_try(struct compressor *compressor, struct slice value)
+{
+    const unsigned distinct = count_distinct_bytes(value);
+    if (distinct > MAX_DISTINCT)
+        return false;
+    if (distinct <= MAX_DISTINCT_OF_TEXT)
+        return true;
+    const unsigned before = compressor->fruitless++;
+    return before < PATIENCE || before % PATIENCE == 0;
 }
 
 /* These two return the size of the result, or 0 if it does not fit. */
@@ -114,7 +136,7 @@ struct slice compressor_try(struct compressor *compressor, struct slice value)
     /* Saving less than an eighth is not worth decompressing it at every read. */
     const size_t limit = value.size - value.size / 8;
     if (value.size < MIN_SIZE || limit > compressor->capacity - compressor->used ||
-        looks_random(value))
+        !is_worth_a_try(compressor, value))
         return (struct slice){0};
 
     uint8_t *start = compressor->output + compressor->used;
@@ -122,6 +144,8 @@ struct slice compressor_try(struct compressor *compressor, struct slice value)
     const size_t size = compressor->codec == CODEC_ZLIB
                             ? run_zlib(&compressor->zlib, value, start + lead, limit - lead)
                             : run_zstd(compressor->zstd, value, start + lead, limit - lead);
+    if (size > 0)
+        compressor->fruitless = 0;
     return (struct slice){start, size > 0 ? lead + size : 0};
 }
 

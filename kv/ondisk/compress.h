@@ -14,7 +14,8 @@ int compressor_create(enum record_codec codec, size_t capacity, struct compresso
 void compressor_destroy(struct compressor *compressor);
 void compressor_reset(struct compressor *compressor);
 
-/* Compresses @value, and returns nothing unless that is clearly smaller. The next call overwrites
+/* Compresses @value, and returns nothing unless that is clearly smaller. It passes over what looks
+ * random, and while tries keep failing, over most of all but text. The next call overwrites
  * the result, unless compressor_keep() has pointed a record at it. */
 struct slice compressor_try(struct compressor *compressor, struct slice value);
 void compressor_keep(struct compressor *compressor, struct slice result, struct record *record);

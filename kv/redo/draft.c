@@ -17,6 +17,8 @@ enum {
     /* After this many values in a row that look random and resemble nothing, only every so many
      * of that kind are looked into. */
     PATIENCE = 16,
+    /* So many windows of values, with no sync and none replaced while it waited, are a stream. */
+    STREAM_WINDOWS = 2,
 };
 
 #define NO_VERSION UINT64_MAX
@@ -56,6 +58,7 @@ struct progress {
     uint64_t record_bytes;  /* of those that are left */
     uint64_t journal_bytes; /* of those that are remembered */
     unsigned fruitless;
+    bool may_be_stream;
     size_t deltas_size;
     struct section section;
     uint8_t *redo_end;
@@ -72,6 +75,7 @@ struct redo_draft {
     uint32_t *added; /* the change of each new version */
     uint8_t *deltas;
     uint8_t *redo;
+    uint64_t streamed_bytes; /* of the commits in a row that may be a stream */
 
     struct progress now;
     struct waiting_load waiting_after;
@@ -141,8 +145,10 @@ static void find_replaced(struct redo_draft *draft, size_t n)
         !window_find_waiting(window, change->digest, change->record.key, &verdict->replaced))
         return;
     change->old_address = ADDRESS_NONE;
+    const struct version *replaced = window_version(window, verdict->replaced);
     draft->now.waiting.keys--;
-    draft->now.waiting.bytes -= size_of(window_version(window, verdict->replaced));
+    draft->now.waiting.bytes -= size_of(replaced);
+    draft->now.may_be_stream &= replaced->value_size < MATCHER_MIN_SIZE;
 }
 
 static bool can_add(const struct redo_draft *draft, size_t n, size_t note_size)
@@ -278,6 +284,13 @@ static bool delta_wins(struct redo_draft *draft, size_t n, struct slice delta, b
            (cost < alone / 2 || (has_base && cost < min_size(alone, DEVICE_MIN_SECTOR)));
 }
 
+/* Even if it repeats itself, as fio's does, each value of a stream would be written back. */
+static bool is_stream(const struct redo_draft *draft)
+{
+    return draft->now.may_be_stream &&
+           draft->streamed_bytes >= STREAM_WINDOWS * (uint64_t)window_size(draft->tools->window);
+}
+
 static bool is_worth_a_look(struct redo_draft *draft, struct slice value)
 {
     struct progress *now = &draft->now;
@@ -291,6 +304,10 @@ static void judge_long(struct redo_draft *draft, size_t n)
     const struct slice value = change->record.value;
     const struct version *base = matcher_last_version(draft->matcher, change);
     const bool is_small = now->plain_bytes <= draft->small_limit;
+    if (!base && is_stream(draft)) {
+        make_record(draft, n, try_compress_value(draft, n));
+        return;
+    }
     if (!base && !is_small && !is_worth_a_look(draft, value)) {
         make_record(draft, n, (struct slice){0});
         return;
@@ -448,7 +465,8 @@ static struct slice write_notes(struct redo_draft *draft)
     return (struct slice){tools->notes, to == first ? 0 : (size_t)(to - tools->notes)};
 }
 
-struct commit_request *draft_begin(struct redo_draft *draft, size_t count, uint32_t max_segments)
+struct commit_request *draft_begin(struct redo_draft *draft, size_t count, uint32_t max_segments,
+                                   enum bill_cause cause)
 {
     const struct commit_tools *tools = draft->tools;
     struct progress *now = &draft->now;
@@ -460,6 +478,7 @@ struct commit_request *draft_begin(struct redo_draft *draft, size_t count, uint3
         .kept_version = window_first_waiting(tools->window),
         .waiting = window_waiting(tools->window),
         .notes_room = append_room_for_notes(tools->geometry, count) - NOTES_MAX_HEADER_SIZE,
+        .may_be_stream = cause == BILL_FULL,
         .redo_end = draft->redo,
     };
     draft->request = (struct commit_request){
@@ -500,6 +519,7 @@ int64_t draft_finish(struct redo_draft *draft)
             window_hold(window, now->first_version + n);
     for (size_t n = 0; n < now->count; n++)
         window_settle(window, draft->verdicts[n].replaced);
+    draft->streamed_bytes = now->may_be_stream ? draft->streamed_bytes + now->plain_bytes : 0;
 
     now->counts.of[KV_REDO_OUTPUT] = draft->request.commit.redo.size;
     for (unsigned counter = KV_COMPRESSION_INPUT; counter <= KV_REDO_OUTPUT; counter++)

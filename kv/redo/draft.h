@@ -19,7 +19,8 @@ int draft_start_threads(struct redo_draft *draft, enum record_codec codec, unsig
 /* Makes a request for the @count changes in the tools, which it rewrites, and adds its versions to
  * the window. It fills in the tools' charges, if there are any. Writing back all that waits
  * afterwards takes at most @max_segments, if it does now. */
-struct commit_request *draft_begin(struct redo_draft *draft, size_t count, uint32_t max_segments);
+struct commit_request *draft_begin(struct redo_draft *draft, size_t count, uint32_t max_segments,
+                                   enum bill_cause cause);
 /* The request is in the log: makes its redo entries wait, settles what it has replaced, and counts
  * what it saved. Returns how much all that changed the used space. */
 int64_t draft_finish(struct redo_draft *draft);

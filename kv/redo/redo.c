@@ -182,7 +182,7 @@ static int prepare(struct redo *redo, const struct redo_request *request)
     memcpy(redo->tools.changes, request->changes, request->count * sizeof *request->changes);
     /* Up to 3/4, so that the next commit writes the oldest back and none is turned away. */
     const uint32_t max_segments = request->is_frugal ? 0 : unused_segments(&redo->tools) / 4 * 3;
-    redo->pending = draft_begin(redo->draft, request->count, max_segments);
+    redo->pending = draft_begin(redo->draft, request->count, max_segments, request->occasion.cause);
     return 0;
 }
 

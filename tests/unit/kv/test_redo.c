@@ -121,6 +121,82 @@ START_TEST(a_large_file_that_is_written_again_and_again_becomes_cheap)
 }
 END_TEST
 
+/* Puts pages of which the first 32 repeat, each time a little changed. Returns how many bytes of
+ * them became redo entries. */
+static uint64_t put_echoes(struct pages *pages, uint32_t first, uint32_t end)
+{
+    const uint64_t before = pages_counter(pages, KV_REDO_INPUT);
+    for (uint32_t id = first; id < end; id++) {
+        memmove(pages_at(pages, id), pages_at(pages, id % 32), pages->size);
+        pages_edit(pages, id);
+    }
+    REQUIRE_OK(kv_commit(pages->store.kv));
+    return pages_counter(pages, KV_REDO_INPUT) - before;
+}
+
+/* Loops over what ends the stream: a sync, or deleting a page that waits. */
+START_TEST(a_stream_that_repeats_itself_stops_making_redo_entries)
+{
+    enum {
+        STEP = 512
+    };
+    struct pages pages;
+    pages_create(&pages, 64 * MIB, 16 * STEP);
+    const uint32_t window = (uint32_t)(pages.store.kv->geometry.window_size / pages.size);
+    REQUIRE(window >= 2 * STEP && 2 * window + 3 * STEP <= pages.count);
+    uint32_t next = 2 * window + STEP;
+    ck_assert_uint_gt(put_echoes(&pages, 0, next), window * pages.size);
+    ck_assert_uint_eq(put_echoes(&pages, next, next + STEP), 0);
+    next += STEP;
+
+    if (_i == 0)
+        pages_put(&pages, 0);
+    else
+        pages_delete(&pages, 2 * window - STEP / 2);
+    REQUIRE_OK(_i == 0 ? kv_sync(pages.store.kv) : kv_commit(pages.store.kv));
+    ck_assert_uint_gt(put_echoes(&pages, next, next + STEP), STEP / 2 * pages.size);
+    pages_sync(&pages);
+    test_store_crash(&pages.store, LOSS_DROP_ALL);
+    pages_expect(&pages);
+    pages_destroy(&pages);
+}
+END_TEST
+
+/* How many of @count values in a row it compresses. Each repeats its first @period bytes, which are
+ * drawn from so many @symbols. */
+static unsigned count_compressed(struct compressor *compressor, unsigned count, size_t period,
+                                 unsigned symbols)
+{
+    struct rng rng = {period};
+    unsigned compressed = 0;
+    while (count-- > 0) {
+        uint8_t bytes[BLOCK];
+        for (size_t at = 0; at < sizeof bytes; at++)
+            bytes[at] = at < period ? (uint8_t)rng_below(&rng, symbols) : bytes[at - period];
+        compressed += compressor_try(compressor, (struct slice){bytes, sizeof bytes}).size > 0;
+    }
+    return compressed;
+}
+
+START_TEST(after_failures_compression_passes_over_the_doubtful_but_never_over_text)
+{
+    enum {
+        DOUBTFUL = 150,
+        TEXT = 64,
+        ECHO = BLOCK / 2 + 24
+    };
+    struct compressor *compressor = NULL;
+    REQUIRE_OK(compressor_create(CODEC_ZSTD, BLOCK, &compressor));
+    ck_assert_uint_eq(count_compressed(compressor, 20, ECHO, DOUBTFUL), 20);
+    ck_assert_uint_eq(count_compressed(compressor, 40, BLOCK, DOUBTFUL), 0);
+    const unsigned missed = 20 - count_compressed(compressor, 20, ECHO, DOUBTFUL);
+    ck_assert(missed > 0 && missed < 16);
+    ck_assert_uint_eq(count_compressed(compressor, 40, BLOCK, DOUBTFUL), 0);
+    ck_assert_uint_eq(count_compressed(compressor, 20, BLOCK, TEXT), 20);
+    compressor_destroy(compressor);
+}
+END_TEST
+
 /* Loops over the pages in a commit. */
 START_TEST(random_bytes_are_written_once)
 {
@@ -499,9 +575,11 @@ Suite *test_suite(void)
                             files_share_a_history_only_if_the_same_people_may_use_them,
                             decompression_keeps_to_its_limits_whatever_it_is_told,
                             an_unreadable_sector_spares_the_compressed_records_before_it,
+                            after_failures_compression_passes_over_the_doubtful_but_never_over_text,
                             format_1_has_neither_until_it_is_upgraded);
     suite_add_loop(suite, a_small_append_and_its_sync_take_one_sector, 4);
     suite_add_loop(suite, a_value_with_a_long_key_is_no_redo_entry, 2);
+    suite_add_loop(suite, a_stream_that_repeats_itself_stops_making_redo_entries, 2);
     suite_add_loop(suite, random_bytes_are_written_once, 2);
     suite_add_loop(suite, a_right_guess_at_another_owners_bytes_costs_what_a_wrong_one_does, 2);
     suite_add_loop(suite, a_store_full_of_copies_takes_noise_in_their_place, 4);
