@@ -205,11 +205,21 @@ int server_close(struct server *server)
     return kv_result != 0 ? kv_result : fs_result;
 }
 
+static bool has_failed(const struct server_state *state)
+{
+    struct kv_stats stats;
+    kv_get_stats(state->parts.kv, &stats);
+    return stats.failed;
+}
+
 static int set_read_only(struct server_state *state, bool read_only, struct error *error)
 {
     int result = read_only ? 0 : medium_make_writable(state->medium, error);
     if (result != 0)
         return result;
+    if (!read_only && has_failed(state))
+        return error_set(error, -EROFS,
+                         "a write to its device has failed; unmount, and mount anew");
     result = fs_set_read_only(state->parts.fs, read_only);
     if (result != 0)
         error_describe(error, "cannot become %s: %s", read_only ? "read-only" : "writable",
@@ -223,7 +233,9 @@ static int change_options(struct server_state *state, const struct mount_options
     const char *fixed = mount_options_fixed_difference(options, &state->options);
     if (fixed)
         return error_set(error, -EINVAL, "a remount cannot change '%s': unmount first", fixed);
-    if (is_read_only(options) != is_read_only(&state->options)) {
+    /* A store that has failed is read-only whatever its options say, and must refuse. */
+    if (is_read_only(options) != is_read_only(&state->options) ||
+        (!is_read_only(options) && has_failed(state))) {
         const int result = set_read_only(state, is_read_only(options), error);
         if (result != 0)
             return result;

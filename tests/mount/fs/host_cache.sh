@@ -101,6 +101,7 @@ assert_synced_data_outlives_the_cache() {
 
     exhaust_pool
     assert_fails 'error|No space' dd if=/dev/urandom of=mnt/lost bs=1536K count=1 conv=fsync
+    assert_refused 'write to its device has failed' emberfs mount -o remount,rw "$IMAGE" mnt
     emberfs umount mnt || true
     wait "$DAEMON" || true
     mount -o remount,size=128M pool
