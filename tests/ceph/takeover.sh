@@ -102,6 +102,7 @@ test_an_idle_holder_learns_that_it_was_fenced() {
     mount_fs takeover
     wait_until logged 'another client has taken the volume over'
     assert_fails 'Read-only' touch mnt/file
+    assert_refused 'another client has taken it over' emberfs mount -o remount,rw "$IMAGE" mnt
     touch new/file
 }
 
@@ -151,6 +152,16 @@ test_a_holder_that_is_without_its_lock_still_counts() {
     assert_refused "in use by process $DAEMON" elsewhere emberfs mount "$IMAGE" new
     mount_fs takeover
     assert_fails 'Input/output error|Read-only' dd if=/dev/zero of=mnt/file count=1 conv=fsync
+}
+
+test_a_process_does_not_take_an_image_from_itself() {
+    make_odd_tree tree
+    make_fs 64M -d tree
+    cp "$CEPH_CONF" same.conf
+    assert_refused 'has it open already' \
+        emberfs copy --force "$IMAGE" "$IMAGE:conf=same.conf:takeover"
+    emberfs extract "$IMAGE" out
+    assert_same_trees tree out
 }
 
 is_locked() {

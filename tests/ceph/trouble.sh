@@ -51,6 +51,13 @@ test_the_user_and_the_files_are_found_as_by_cephs_tools() {
     CEPH_ARGS="--id nobody" assert_cannot_mount client.nobody "rbd:$SPEC"
 }
 
+test_a_machine_without_a_configuration_is_told_so() {
+    [[ ! -e /etc/ceph/ceph.conf ]] || lacking "this machine has a ceph.conf"
+    mkdir mnt
+    assert_refused 'there is no /etc/ceph/ceph.conf' \
+        env -u CEPH_CONF HOME="$PWD" emberfs mount "$IMAGE" mnt
+}
+
 # Nothing listens on that port of our own network.
 test_a_mount_gives_up_on_monitors_that_are_away() {
     sed 's/:3300/:3301/' "$CEPH_CONF" >away.conf

@@ -18,7 +18,7 @@ static bool find_bytes(const char *path, struct stat *status)
 
 static bool are_the_same(const char *from, const char *to)
 {
-    if (rbd_name_is(from) && rbd_name_is(to)) /* the lock would not stop a takeover */
+    if (rbd_name_is(from) && rbd_name_is(to))
         return rbd_names_agree(from, to);
     struct stat a;
     struct stat b;
