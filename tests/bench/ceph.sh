@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # A volume on the private cluster of tests/ceph/, beside `rbd bench` on an image of its own.
 
-readonly RBD_IMAGE=rbd/bench
+readonly RBD_IMAGE=rbd/bench LINK_GBITS=1
 
 new_rbd_volume() {
     # shellcheck disable=SC2034 # for mount_volume
@@ -26,31 +26,56 @@ note_speed() {
     progress "$*"
 }
 
+# rbd_stream TYPE MIB TEST
+rbd_stream() {
+    note_speed "$3" rbd "$(calculate %.1f "4 * $(rbd_bench "$1" seq 4096 $(($2 / 4)) 16)")"
+}
+
+# volume_streams MIB SUFFIX
+volume_streams() {
+    new_rbd_volume emberfs 16G
+    mount_volume
+    timed workload seq-write "$1"
+    note_speed "write$2" emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+    remount_volume
+    timed workload seq-read "$1"
+    note_speed "read$2" emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+}
+
 # measure_rbd_bench MIB SYNCS
 measure_rbd_bench() {
     rbd create --size 16G "$RBD_IMAGE"
-    note_speed write rbd "$(calculate %.1f "4 * $(rbd_bench write seq 4096 $(($1 / 4)) 16)")"
-    note_speed read rbd "$(calculate %.1f "4 * $(rbd_bench read seq 4096 $(($1 / 4)) 16)")"
+    rbd_stream write "$1" write
+    rbd_stream read "$1" read
     note_speed fsync rbd "$(calculate %.3f "1000 / $(rbd_bench write seq 4 "$2" 1)")"
     drop_rbd_image
 }
 
 # measure_rbd_volume MIB SYNCS
 measure_rbd_volume() {
-    new_rbd_volume emberfs 16G
-    mount_volume
-    timed workload seq-write "$1"
-    note_speed write emberfs "$(calculate %.1f "$1 / $ELAPSED")"
-    remount_volume
-    timed workload seq-read "$1"
-    note_speed read emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+    volume_streams "$1" ""
     timed workload fsync-write "$2"
     note_speed fsync emberfs "$(calculate %.3f "1000 * $ELAPSED / $2")"
     timed workload append-log "$2"
     note_speed append emberfs "$(calculate %.3f "1000 * $ELAPSED / $2")"
+    timed workload direct-write "$1"
+    note_speed direct emberfs "$(calculate %.1f "$1 / $ELAPSED")"
     note_speed memory emberfs "$(awk '$1 == "RssAnon:" { print $2 / 1024 }' "/proc/$DAEMON/status")"
     unmount_volume
     drop_rbd_image
+}
+
+# measure_over_a_link MIB. The loopback device is that of the cluster's own namespace.
+measure_over_a_link() {
+    tc qdisc add dev lo root tbf rate "${LINK_GBITS}gbit" burst 1mb latency 20ms || return 0
+    rbd create --size 16G "$RBD_IMAGE"
+    rbd_stream write "$1" write-link
+    rbd_stream read "$1" read-link
+    drop_rbd_image
+    volume_streams "$1" -link
+    unmount_volume
+    drop_rbd_image
+    tc qdisc del dev lo root
 }
 
 # speed_row TITLE TEST RBD_TEST RATIO: the ratio is an expression of ours and theirs.
@@ -68,6 +93,7 @@ ceph_speed() {
     for ((run = 1; run <= RUNS; run++)); do
         measure_rbd_bench "$mib" "$syncs"
         measure_rbd_volume "$mib" "$syncs"
+        measure_over_a_link "$mib"
     done
     heading Ceph \
         "One monitor and one OSD on this machine, without replicas; the median of $RUNS. $mib MiB" \
@@ -76,7 +102,12 @@ ceph_speed() {
         "$(median_of "memory emberfs" 3) MiB."
     table Work emberfs "rbd bench" "Time, emberfs to rbd bench"
     speed_row "Sequential write, MiB/s" write write "theirs / ours"
+    speed_row "The same with O_DIRECT, MiB/s" direct write "theirs / ours"
     speed_row "Sequential read, MiB/s" read read "theirs / ours"
+    if grep -q '^write-link' results; then
+        speed_row "Write over $LINK_GBITS Gbit/s, MiB/s" write-link write-link "theirs / ours"
+        speed_row "Read over $LINK_GBITS Gbit/s, MiB/s" read-link read-link "theirs / ours"
+    fi
     speed_row "4 KiB overwrite and fsync, ms" fsync fsync "ours / theirs"
     speed_row "200-byte append and fdatasync, ms" append fsync "ours / theirs"
 }

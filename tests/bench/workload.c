@@ -64,12 +64,22 @@ static uint64_t blocks_of(int fd)
     return blocks;
 }
 
-static void seq_write(struct job *job)
+static void write_in_order(struct job *job, int fd)
 {
-    const int fd = open_file("big", O_WRONLY | O_CREAT);
     for (uint64_t mib = 0; mib < job->numbers[0]; mib++)
         write_at(job, fd, MIB, mib * MIB);
     finish_file(fd);
+}
+
+static void seq_write(struct job *job)
+{
+    write_in_order(job, open_file("big", O_WRONLY | O_CREAT));
+}
+
+/* For FUSE, which takes a buffer of any alignment. */
+static void direct_write(struct job *job)
+{
+    write_in_order(job, open_file("direct", O_WRONLY | O_CREAT | O_DIRECT));
 }
 
 static void seq_read(struct job *job)
@@ -368,6 +378,7 @@ static const struct workload {
     void (*run)(struct job *job);
 } workloads[] = {
     {"seq-write", 1, "MIB", seq_write},
+    {"direct-write", 1, "MIB", direct_write},
     {"seq-read", 1, "MIB", seq_read},
     {"rand-write", 1, "BLOCKS", rand_write},
     {"rand-read", 1, "BLOCKS", rand_read},
