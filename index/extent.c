@@ -61,6 +61,13 @@ uint8_t *extent_encode(uint8_t *to, const struct extent *extent)
     return to;
 }
 
+/* The count of sets is the last byte before them. */
+size_t extent_size_of_encoding(const uint8_t *encoded)
+{
+    const size_t fixed = extent_encoded_size(&(struct extent){0});
+    return fixed + encoded[fixed - 1] * sizeof(uint64_t);
+}
+
 static bool is_sound(const struct extent *extent)
 {
     return extent->group % GROUP_SIZE == 0 && extent->live != 0 &&

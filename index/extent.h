@@ -48,6 +48,8 @@ uint64_t extent_value(const struct extent *extent, unsigned number);
  * its shape. */
 size_t extent_encoded_size(const struct extent *extent);
 uint8_t *extent_encode(uint8_t *to, const struct extent *extent);
+/* Of what extent_encode() has put at @encoded. */
+size_t extent_size_of_encoding(const uint8_t *encoded);
 /* Takes untrusted bytes. Returns 0, -EBADMSG or -ENOMEM. */
 int extent_decode(struct reader *from, struct extent *extent);
 

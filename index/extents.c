@@ -160,21 +160,14 @@ void extents_snapshot_take(struct extents *extents)
     extents->next = 0;
 }
 
-/* The count of sets is the last byte before them. */
-static size_t size_of_saved(const uint8_t *encoded)
-{
-    const size_t fixed = extent_encoded_size(&(struct extent){0});
-    return fixed + encoded[fixed - 1] * sizeof(uint64_t);
-}
-
 size_t extents_snapshot_next(struct extents *extents, uint8_t piece[INDEX_MAX_PIECE_SIZE])
 {
     uint8_t *to = put_u8(piece, EXTENTS_PIECE_MARK);
     while (to - piece + EXTENT_MAX_ENCODED <= INDEX_MAX_PIECE_SIZE) {
         if (extents->saved_taken < extents->saved_size) {
             const uint8_t *encoded = extents->saved + extents->saved_taken;
-            to = put_slice(to, (struct slice){encoded, size_of_saved(encoded)});
-            extents->saved_taken += size_of_saved(encoded);
+            to = put_slice(to, (struct slice){encoded, extent_size_of_encoding(encoded)});
+            extents->saved_taken += extent_size_of_encoding(encoded);
         } else if (extents->next < extents->count) {
             const struct extent *extent = at(extents, extents->next++);
             to = extent->epoch == extents->epoch ? to : extent_encode(to, extent);

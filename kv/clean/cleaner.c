@@ -18,7 +18,7 @@ enum {
     /* A burst ends when it has gained so many segments, or this share of the spare space. */
     BURST_GAIN = 8,
     BURST_DIVISOR = 8,
-    MAX_BURST_ROUNDS = 16,
+    MAX_BURST_STEPS = 32, /* rounds and flushes */
 };
 
 struct cleaner {
@@ -121,8 +121,7 @@ static void run_burst(struct cleaner *cleaner, uint32_t wanted)
     if (usage.free + usage.draining >= wanted)
         return;
     const uint64_t goal = wanted - 1 + burst_gain(cleaner, &usage);
-    /* Every other step may be a flush. */
-    for (unsigned steps = 0; steps < 2 * MAX_BURST_ROUNDS && usage.free + usage.draining < goal;
+    for (unsigned steps = 0; steps < MAX_BURST_STEPS && usage.free + usage.draining < goal;
          steps++) {
         if (clock_now_ns() > end || io_has_failed(cleaner->io) || step(cleaner, &usage, false) < 0)
             return;
@@ -203,10 +202,8 @@ static uint64_t high_water(const struct cleaner *cleaner, const struct map_usage
 {
     if (cleaner->is_for_flash)
         return low_water(cleaner, usage) + burst_gain(cleaner, usage);
-    const uint64_t total = (uint64_t)usage->segments * cleaner->segment_size;
-    const uint64_t spare = total - min_u64(total, usage->live_bytes);
-    return low_water(cleaner, usage) +
-           min_u64(spare / LEAD_DIVISOR, MAX_LEAD_BYTES) / cleaner->segment_size;
+    return low_water(cleaner, usage) + min_u64(spare_segments(cleaner, usage) / LEAD_DIVISOR,
+                                               MAX_LEAD_BYTES / cleaner->segment_size);
 }
 
 bool cleaner_is_behind(const struct cleaner *cleaner, const struct map_usage *usage)

@@ -19,7 +19,7 @@ static double score_of(const struct victim_scorer *base, const struct segment *s
     /* When room must be gained, an estimate will not do. */
     const uint64_t live = scorer->emptiest_only ? segment->live : segment->stored;
     const uint64_t padding =
-        max_u64(parts->scan.geometry->run_unit, io_sector_size(parts->scan.io));
+        geometry_run_unit(parts->scan.geometry, io_sector_size(parts->scan.io));
     const bool gains = live + size / 64 + padding <= size;
     if (!gains && (scorer->emptiest_only || parts->gc != GC_FIFO))
         return -1;

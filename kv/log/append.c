@@ -133,14 +133,9 @@ uint32_t appender_leave_head(struct appender *appender, unsigned head)
     return segment;
 }
 
-static uint32_t run_unit(const struct geometry *geometry, uint32_t sector_size)
-{
-    return (uint32_t)max_u64(geometry->run_unit, sector_size);
-}
-
 uint64_t append_run_start(const struct geometry *geometry, uint32_t sector_size, uint64_t fill)
 {
-    return align_up(fill, run_unit(geometry, sector_size)) + RUN_RECORD_SIZE;
+    return align_up(fill, geometry_run_unit(geometry, sector_size)) + RUN_RECORD_SIZE;
 }
 
 /* Where the first record of @head's next run would go; past the end if it has no segment. */
@@ -363,7 +358,8 @@ static size_t next_for_head(const struct commit *commit, size_t from, unsigned h
 static int write_run(struct draft *draft, uint8_t head, size_t *next)
 {
     const struct commit *commit = draft->commit;
-    const uint32_t unit = run_unit(draft->appender->parts.geometry, draft->appender->sector_size);
+    const uint32_t unit =
+        geometry_run_unit(draft->appender->parts.geometry, draft->appender->sector_size);
     struct run run = begin_run(draft, head, record_size(&commit->changes[*next].record));
     uint8_t *run_entry = draft->list_end;
     draft->list_end += JOURNAL_RUN_SIZE;

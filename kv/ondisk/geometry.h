@@ -41,7 +41,7 @@ static inline uint32_t segment_layout_first(struct segment_layout layout)
 struct geometry {
     uint32_t segment_size;
     bool is_for_flash;
-    uint32_t run_unit;      /* a head's runs are padded to this, or to a sector if that is more */
+    uint32_t run_unit;      /* see geometry_run_unit() */
     uint32_t first_segment; /* those before it hold the superblocks */
     uint32_t heads;         /* that can be open at once */
     uint32_t max_record;
@@ -57,10 +57,16 @@ void geometry_init(struct geometry *geometry, struct segment_layout layout, uint
 /* The largest value, which bounds what is wasted at a segment's end. */
 uint32_t geometry_max_value(uint32_t segment_size);
 
+/* What a head's runs are padded to, on a device with such sectors. */
+static inline uint32_t geometry_run_unit(const struct geometry *geometry, uint32_t sector_size)
+{
+    return (uint32_t)max_u64(geometry->run_unit, sector_size);
+}
+
 /* The most that padding adds to a run, on any device. */
 static inline uint32_t geometry_max_padding(const struct geometry *geometry)
 {
-    return (uint32_t)max_u64(geometry->run_unit, DEVICE_MAX_SECTOR);
+    return geometry_run_unit(geometry, DEVICE_MAX_SECTOR);
 }
 
 /* The segment size for a new store; @erase_block may be 0. */
