@@ -100,13 +100,9 @@ static int run_grow(struct cli_args *args)
     struct growth growth = {path, size ? cli_size(args, "SIZE", size) : 0, !size};
     cli_end_operands(args);
 
-    struct stat status;
     struct mount_entry mount;
-    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
-        return grow_mounted(&growth, path);
-    if (mount_table_find_image(path, &mount) == 0)
-        return grow_mounted(&growth, mount.directory);
-    return grow_unmounted(&growth);
+    const char *directory = mount_table_directory_for(path, &mount);
+    return directory ? grow_mounted(&growth, directory) : grow_unmounted(&growth);
 }
 
 const struct command grow_command = {

@@ -1,7 +1,6 @@
 /* emberfs trim */
 #include <errno.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
 #include "base/size.h"
 #include "base/text.h"
@@ -80,12 +79,11 @@ static int run_trim(struct cli_args *args)
     if (!path)
         return trim_all();
 
-    struct stat status;
     struct mount_entry mount;
-    const bool is_directory = stat(path, &status) == 0 && S_ISDIR(status.st_mode);
-    if (!is_directory && mount_table_find_image(path, &mount) != 0)
+    const char *directory = mount_table_directory_for(path, &mount);
+    if (!directory)
         return trim_unmounted(path);
-    const struct trimming trimming = trim_mounted(is_directory ? path : mount.directory);
+    const struct trimming trimming = trim_mounted(directory);
     return report(path, &trimming);
 }
 

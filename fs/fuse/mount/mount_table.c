@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -154,4 +155,12 @@ int mount_table_find_device(dev_t device, struct mount_entry *entry)
 int mount_table_find_next(struct mount_entry *entry)
 {
     return find(&(struct query){.device = entry->device, .is_after = true}, entry);
+}
+
+const char *mount_table_directory_for(const char *path, struct mount_entry *entry)
+{
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+        return path;
+    return mount_table_find_image(path, entry) == 0 ? entry->directory : NULL;
 }

@@ -28,4 +28,8 @@ int mount_table_find_device(dev_t device, struct mount_entry *entry);
 /* Goes through one mount of each filesystem. @entry starts as zeros. */
 int mount_table_find_next(struct mount_entry *entry);
 
+/* A directory of the filesystem that @path stands for: itself if it is one, and else where that
+ * image or device is mounted, which @entry then holds. NULL if it is neither. */
+const char *mount_table_directory_for(const char *path, struct mount_entry *entry);
+
 #endif
