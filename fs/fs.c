@@ -3,6 +3,7 @@
 
 #include "fs/ondisk/identify.h"
 #include "fs/state.h"
+#include "kv/admin.h"
 #include "kv/stats.h"
 
 #include <errno.h>
@@ -112,6 +113,12 @@ int fs_sync_for(struct fs *fs, uint64_t callers)
 {
     kv_count(fs->store.kv, KV_APP_SYNCS, callers);
     return kv_sync(fs->store.kv);
+}
+
+int fs_trim(struct fs *fs, uint64_t *bytes)
+{
+    orphans_wait(fs->orphans);
+    return kv_trim(fs->store.kv, bytes);
 }
 
 int fs_statfs(struct fs *fs, struct statvfs *out)

@@ -64,6 +64,8 @@ void fs_set_watcher(struct fs *fs, struct fs_watcher *watcher);
 const struct fs_limits *fs_get_limits(const struct fs *fs);
 /* The free blocks it reports can really be written. */
 int fs_statfs(struct fs *fs, struct statvfs *out);
+/* kv_trim(), once the deletions that are under way have freed their space. */
+int fs_trim(struct fs *fs, uint64_t *bytes);
 /* fsync of any file or directory: makes every earlier change durable. */
 int fs_sync(struct fs *fs);
 /* The same, counted as the fsyncs of so many @callers. */

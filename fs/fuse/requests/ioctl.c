@@ -158,11 +158,17 @@ static int answer_grow(struct request *request, union message *message)
     return 0;
 }
 
-/* Where a file's bytes lie is not the caller's to know, so any range stands for the whole. */
+/* Where a file's bytes lie is not the caller's to know, so any range stands for the whole,
+ * unless ext4 would refuse it. */
 static int answer_trim(struct request *request, union message *message)
 {
+    struct kv_identity identity;
+    kv_get_identity(request->server->kv, &identity);
+    if (message->trim.start >= identity.size || message->trim.len < identity.block_size)
+        return -EINVAL;
+    request_await_forgets(request);
     uint64_t bytes;
-    const int result = kv_trim(request->server->kv, &bytes);
+    const int result = fs_trim(request->server->fs, &bytes);
     message->trim.len = bytes;
     return result;
 }

@@ -130,6 +130,16 @@ fill_and_delete() {
     rm mnt/big
 }
 
+# The deletion of so many blocks outlasts rm.
+test_trim_waits_for_a_deletion() {
+    new_fs 1G
+    head -c 600M /dev/urandom | dd of=mnt/big bs=1M iflag=fullblock conv=fsync status=none
+    dd if=mnt/big iflag=nocache count=0 status=none
+    rm mnt/big
+    fstrim mnt
+    assert_that "$(image_mib) <= 32"
+}
+
 test_trim_gives_free_space_back() {
     new_fs 64M
     head -c 1M /dev/urandom | tee kept >mnt/kept
@@ -137,6 +147,8 @@ test_trim_gives_free_space_back() {
     assert_match "$(emberfs trim mnt)" '^mnt: [56][0-9.]+ MiB trimmed$'
     assert_that "$(image_mib) <= 8"
     fill_and_delete
+    assert_fails 'Invalid argument' fstrim --offset 64M mnt
+    assert_fails 'Invalid argument' fstrim --length 100 mnt
     fstrim mnt
     assert_that "$(image_mib) <= 8"
     fill_and_delete
