@@ -17,8 +17,10 @@ enum {
     /* After this many values in a row that look random and resemble nothing, only every so many
      * of that kind are looked into. */
     PATIENCE = 16,
-    /* So many windows of values, with no sync and none replaced while it waited, are a stream. */
+    /* So many windows of values are a stream, unless there is a sign that such values die young: a
+     * sync, one replaced while it waits, or more removals in a commit than the odd set node. */
     STREAM_WINDOWS = 2,
+    MAX_STREAM_REMOVALS = 64,
 };
 
 #define NO_VERSION UINT64_MAX
@@ -59,6 +61,7 @@ struct progress {
     uint64_t journal_bytes; /* of those that are remembered */
     unsigned fruitless;
     bool may_be_stream;
+    size_t removals;
     size_t deltas_size;
     struct section section;
     uint8_t *redo_end;
@@ -141,6 +144,8 @@ static void find_replaced(struct redo_draft *draft, size_t n)
     *verdict = (struct verdict){.replaced = NO_VERSION, .plain = change->record.value};
     if (change_has_record(change))
         draft->now.plain_bytes += record_size(&change->record);
+    else if (++draft->now.removals > MAX_STREAM_REMOVALS)
+        draft->now.may_be_stream = false;
     if (change->old_address == ADDRESS_NONE ||
         !window_find_waiting(window, change->digest, change->record.key, &verdict->replaced))
         return;

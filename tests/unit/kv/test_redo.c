@@ -134,7 +134,7 @@ static uint64_t put_echoes(struct pages *pages, uint32_t first, uint32_t end)
     return pages_counter(pages, KV_REDO_INPUT) - before;
 }
 
-/* Loops over what ends the stream: a sync, or deleting a page that waits. */
+/* Loops over what ends the stream: a sync, deleting a page that waits, or many that do not. */
 START_TEST(a_stream_that_repeats_itself_stops_making_redo_entries)
 {
     enum {
@@ -151,8 +151,10 @@ START_TEST(a_stream_that_repeats_itself_stops_making_redo_entries)
 
     if (_i == 0)
         pages_put(&pages, 0);
-    else
+    if (_i == 1)
         pages_delete(&pages, 2 * window - STEP / 2);
+    for (uint32_t id = 0; _i == 2 && id < 100; id++)
+        pages_delete(&pages, next - 1 - id);
     REQUIRE_OK(_i == 0 ? kv_sync(pages.store.kv) : kv_commit(pages.store.kv));
     ck_assert_uint_gt(put_echoes(&pages, next, next + STEP), STEP / 2 * pages.size);
     pages_sync(&pages);
@@ -579,7 +581,7 @@ Suite *test_suite(void)
                             format_1_has_neither_until_it_is_upgraded);
     suite_add_loop(suite, a_small_append_and_its_sync_take_one_sector, 4);
     suite_add_loop(suite, a_value_with_a_long_key_is_no_redo_entry, 2);
-    suite_add_loop(suite, a_stream_that_repeats_itself_stops_making_redo_entries, 2);
+    suite_add_loop(suite, a_stream_that_repeats_itself_stops_making_redo_entries, 3);
     suite_add_loop(suite, random_bytes_are_written_once, 2);
     suite_add_loop(suite, a_right_guess_at_another_owners_bytes_costs_what_a_wrong_one_does, 2);
     suite_add_loop(suite, a_store_full_of_copies_takes_noise_in_their_place, 4);
