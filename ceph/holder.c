@@ -72,13 +72,6 @@ static bool have_one_ip(const char *a, const char *b)
     return port && strncmp(a, b, (size_t)(port - a) + 1) == 0;
 }
 
-bool holder_is_this_process(const struct holder *holder)
-{
-    const struct holder self = holder_of_this_process(holder->address);
-    return are_the_same(holder->boot, self.boot) &&
-           are_the_same(holder->pid_space, self.pid_space) && are_the_same(holder->pid, self.pid);
-}
-
 bool holder_has_ended_here(const struct holder *holder, const char *address)
 {
     const struct holder self = holder_of_this_process(address);

@@ -25,8 +25,6 @@ void holder_format(const struct holder *holder, char text[static HOLDER_TEXT_SIZ
 /* @text is untrusted. */
 bool holder_parse(const char *text, struct holder *holder);
 
-bool holder_is_this_process(const struct holder *holder);
-
 /* Whether it was a process of this machine, which has ended or been rebooted away. @address is our
  * own: it tells this machine from a clone with the same name and machine-id. */
 bool holder_has_ended_here(const struct holder *holder, const char *address);

@@ -91,8 +91,6 @@ static int judge(struct cluster *cluster, rbd_image_t image, const char *address
         return error_set(error, -EBUSY, "in use by the client at %s, which is not emberfs",
                          address);
     const bool is_owner = strcmp(last.address, address) == 0;
-    if (is_owner && holder_is_this_process(&last)) /* as when copy has two names for one image */
-        return error_set(error, -EBUSY, "this process has it open already");
     if (takeover || (is_owner && has_ended_here(cluster, &last)))
         return 0;
     if (!is_owner)

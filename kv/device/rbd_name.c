@@ -91,14 +91,25 @@ int rbd_name_parse(const char *text, struct rbd_name *name, struct error *error)
     return 0;
 }
 
+static bool parse_to_one_place(const char *a, struct rbd_name *x, const char *b, struct rbd_name *y)
+{
+    return rbd_name_parse(a, x, NULL) == 0 && rbd_name_parse(b, y, NULL) == 0 &&
+           strcmp(x->pool, y->pool) == 0 && strcmp(x->space, y->space) == 0 &&
+           strcmp(x->image, y->image) == 0 && strcmp(x->snapshot, y->snapshot) == 0;
+}
+
 bool rbd_names_agree(const char *a, const char *b)
 {
     struct rbd_name x;
     struct rbd_name y;
-    return rbd_name_parse(a, &x, NULL) == 0 && rbd_name_parse(b, &y, NULL) == 0 &&
-           strcmp(x.pool, y.pool) == 0 && strcmp(x.space, y.space) == 0 &&
-           strcmp(x.image, y.image) == 0 && strcmp(x.snapshot, y.snapshot) == 0 &&
-           strcmp(x.conf, y.conf) == 0;
+    return parse_to_one_place(a, &x, b, &y) && strcmp(x.conf, y.conf) == 0;
+}
+
+bool rbd_name_may_fence(const char *taker, const char *held)
+{
+    struct rbd_name x;
+    struct rbd_name y;
+    return parse_to_one_place(taker, &x, held, &y) && x.takeover;
 }
 
 /* A key is in base64, and starts with a small number for its cipher. */

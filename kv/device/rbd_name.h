@@ -33,6 +33,8 @@ int rbd_name_parse(const char *text, struct rbd_name *name, struct error *error)
 
 /* Whether both are well-formed, and name one image by the same ceph.conf. */
 bool rbd_names_agree(const char *a, const char *b);
+/* Whether opening @taker could fence whoever has @held open. Two ceph.conf may name one cluster. */
+bool rbd_name_may_fence(const char *taker, const char *held);
 
 /* No option takes a key, but QEMU's and the kernel's do, so people try. Stars out each value in
  * @message that looks like one of Ceph's keys. */

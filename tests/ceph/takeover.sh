@@ -154,14 +154,30 @@ test_a_holder_that_is_without_its_lock_still_counts() {
     assert_fails 'Input/output error|Read-only' dd if=/dev/zero of=mnt/file count=1 conv=fsync
 }
 
-test_a_process_does_not_take_an_image_from_itself() {
+test_copy_does_not_overwrite_its_source_under_another_name() {
     make_odd_tree tree
     make_fs 64M -d tree
     cp "$CEPH_CONF" same.conf
-    assert_refused 'has it open already' \
+    assert_refused 'in use by' emberfs copy --force "$IMAGE" "$IMAGE:conf=same.conf"
+    assert_refused 'may be the source itself' \
         emberfs copy --force "$IMAGE" "$IMAGE:conf=same.conf:takeover"
     emberfs extract "$IMAGE" out
     assert_same_trees tree out
+}
+
+# Each start has the same process id, and mostly the same number for its namespace.
+test_a_restarted_container_takes_its_volume_over() {
+    local start
+    make_fs 32M
+    mkdir mnt
+    for start in 1 2 3; do
+        # shellcheck disable=SC2016 # for the inner shell
+        unshare --mount --pid --fork --mount-proc sh -c \
+            'emberfs mount -o takeover "$1" mnt && echo "$2" >>mnt/starts && sync mnt/starts' \
+            - "$IMAGE" "$start"
+    done
+    mount_fs takeover
+    assert_eq "$(xargs <mnt/starts)" "1 2 3"
 }
 
 is_locked() {

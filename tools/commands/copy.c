@@ -85,6 +85,10 @@ static int run_copy(struct cli_args *args)
     cli_end_operands(args);
     if (are_the_same(from, plan.path))
         return cli_fail("%s: is the source itself; copy to another image or device", plan.path);
+    if (rbd_name_is(from) && rbd_name_is(plan.path) && rbd_name_may_fence(plan.path, from))
+        return cli_fail(
+            "%s: may be the source itself, so it is not taken over; fsck can do that first",
+            plan.path);
 
     struct meter meter;
     meter_init(&meter, from, plan.path);

@@ -41,6 +41,7 @@ test_a_key_that_is_typed_is_not_repeated() {
 
 test_an_image_is_not_copied_onto_itself() {
     assert_refused 'is the source itself' emberfs copy --force rbd:pool/a rbd:pool/a:id=me:takeover
+    assert_refused 'may be the source itself' emberfs copy rbd:pool/a rbd:pool/a:conf=b.conf:takeover
     assert_refused 'need the package' emberfs copy --force rbd:pool/a rbd:pool/a:conf=other.conf
     assert_refused 'need the package' emberfs copy --force rbd:pool/a@monday rbd:pool/b
 }

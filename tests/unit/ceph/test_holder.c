@@ -42,7 +42,6 @@ START_TEST(only_a_process_that_we_can_see_to_be_gone_has_ended)
     ck_assert(!holder_has_ended_here(&self, HERE_AGAIN));
     const struct holder gone = holder_that_has_exited();
     ck_assert(holder_has_ended_here(&gone, HERE_AGAIN));
-    ck_assert(holder_is_this_process(&self) && !holder_is_this_process(&gone));
 
     struct holder other = gone;
     SET(other.host, "another-host");
