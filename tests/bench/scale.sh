@@ -82,22 +82,31 @@ exercise_daemon() {
     workload rand-read 65536
 }
 
+# memory_row FORMAT KEYS: adds to the caller's busy and counts.
+memory_row() {
+    local keys index mounted
+    progress "a filesystem of $2 keys, in format $1"
+    new_volume emberfs 4G
+    emberfs mkfs --quiet --force --format "$1" "$DEVICE"
+    "$PROGRAMS/populate" "$DEVICE" "$2"
+    mount_volume
+    keys=$(fs_stat .index.keys) index=$(fs_stat .index.bytes) mounted=$(daemon_mib)
+    exercise_daemon
+    busy+=("$(daemon_mib)") counts+=("$keys")
+    row "$1" "$keys" "$(calculate %.1f "$index / 2^20")" "$mounted" "${busy[-1]}"
+    unmount_volume
+    drop_volume
+}
+
 section_memory() {
-    local wanted keys index mounted busy=() counts=() per_key kib
+    local format mounted busy=() counts=() per_key kib
     heading "The daemon's memory" \
-        "In MiB. The I/O is to one large file; many small ones can add the rest of the 64 MiB cache."
-    table Keys Index "RSS when mounted" "RSS after 768 MiB of I/O"
-    for wanted in "$(scaled 1000000)" "$(scaled 10000000)"; do
-        progress "a filesystem of $wanted keys"
-        new_volume emberfs 4G
-        "$PROGRAMS/populate" "$DEVICE" "$wanted"
-        mount_volume
-        keys=$(fs_stat .index.keys) index=$(fs_stat .index.bytes) mounted=$(daemon_mib)
-        exercise_daemon
-        busy+=("$(daemon_mib)") counts+=("$keys")
-        row "$keys" "$(calculate %.1f "$index / 2^20")" "$mounted" "${busy[-1]}"
-        unmount_volume
-        drop_volume
+        "In MiB, with empty files. The I/O is to one large file; many small ones can add the rest of" \
+        "the 64 MiB cache. Format 1 has no extents."
+    table Format Keys Index "RSS when mounted" "RSS after 768 MiB of I/O"
+    for format in 1 2; do
+        memory_row "$format" "$(scaled 1000000)"
+        memory_row "$format" "$(scaled 10000000)"
     done
 
     per_key=$(calculate %.1f "(${busy[1]} - ${busy[0]}) * 2^20 / (${counts[1]} - ${counts[0]})")
@@ -110,7 +119,7 @@ section_memory() {
     drop_volume
     echo
     echo "For 1 TiB without extents, by calculation: the $mounted MiB that a 1 TiB filesystem takes"
-    echo "after that I/O, and for each block the $per_key bytes that a key adds between the rows above."
+    echo "after that I/O, and for each block the $per_key bytes that a key adds in format 1."
     table "Block size, KiB" "RSS, MiB"
     for kib in 4 8 16 32 64 128; do
         row "$kib" "$(calculate %.0f "$mounted + 2^30 / $kib * $per_key / 2^20")"
