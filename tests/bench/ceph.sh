@@ -31,15 +31,19 @@ rbd_stream() {
     note_speed "$3" rbd "$(calculate %.1f "4 * $(rbd_bench "$1" seq 4096 $(($2 / 4)) 16)")"
 }
 
-# volume_streams MIB SUFFIX
-volume_streams() {
+# volume_stream WORKLOAD MIB TEST
+volume_stream() {
+    timed workload "$1" "$2"
+    note_speed "$3" emberfs "$(calculate %.1f "$2 / $ELAPSED")"
+}
+
+# write_and_read_new_volume MIB SUFFIX
+write_and_read_new_volume() {
     new_rbd_volume emberfs 16G
     mount_volume
-    timed workload seq-write "$1"
-    note_speed "write$2" emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+    volume_stream seq-write "$1" "write$2"
     remount_volume
-    timed workload seq-read "$1"
-    note_speed "read$2" emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+    volume_stream seq-read "$1" "read$2"
 }
 
 # measure_rbd_bench MIB SYNCS
@@ -53,13 +57,12 @@ measure_rbd_bench() {
 
 # measure_rbd_volume MIB SYNCS
 measure_rbd_volume() {
-    volume_streams "$1" ""
+    write_and_read_new_volume "$1" ""
     timed workload fsync-write "$2"
     note_speed fsync emberfs "$(calculate %.3f "1000 * $ELAPSED / $2")"
     timed workload append-log "$2"
     note_speed append emberfs "$(calculate %.3f "1000 * $ELAPSED / $2")"
-    timed workload direct-write "$1"
-    note_speed direct emberfs "$(calculate %.1f "$1 / $ELAPSED")"
+    volume_stream direct-write "$1" direct
     note_speed memory emberfs "$(awk '$1 == "RssAnon:" { print $2 / 1024 }' "/proc/$DAEMON/status")"
     unmount_volume
     drop_rbd_image
@@ -72,7 +75,7 @@ measure_over_a_link() {
     rbd_stream write "$1" write-link
     rbd_stream read "$1" read-link
     drop_rbd_image
-    volume_streams "$1" -link
+    write_and_read_new_volume "$1" -link
     unmount_volume
     drop_rbd_image
     tc qdisc del dev lo root
